@@ -1,0 +1,3 @@
+//! The `gstar` command.
+
+fn main() {}

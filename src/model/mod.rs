@@ -1,0 +1,3 @@
+//! Models on disk and in memory.
+
+pub(crate) mod container;
