@@ -1,0 +1,180 @@
+//! KNP's tab format, which the Kyoto treebanks use.
+//!
+//! A sentence is a `# S-ID:` line, `* 2D` lines that open bunsetsu, a line for each word in JUMAN's
+//! format, and `EOS`. JUMAN's own output, which has no bunsetsu lines, reads too.
+
+use std::io::{BufRead, Read};
+
+use crate::treebank::{Bunsetsu, Sentence, Word};
+use crate::{Error, ErrorKind, Result};
+
+/// No sentence comes near this; it stops a file of another kind from filling memory.
+const MAX_SENTENCE_BYTES: usize = 64 << 20;
+
+/// Yields sentence after sentence. A malformed one is an error that names its line, and the next
+/// is still read. The caller adds the file's name.
+pub(crate) struct Reader<R> {
+    input: R,
+    line: Vec<u8>,
+    line_number: usize,
+    stopped: bool,
+}
+
+impl<R: BufRead> Reader<R> {
+    pub(crate) fn new(input: R) -> Self {
+        Self { input, line: Vec::new(), line_number: 0, stopped: false }
+    }
+
+    fn read_sentence(&mut self) -> Result<Option<Sentence>> {
+        let mut sentence = Sentence::default();
+        let mut first_error = None;
+        let mut room = MAX_SENTENCE_BYTES;
+        loop {
+            self.line.clear();
+            self.line_number += 1;
+            let read = (&mut self.input).take(room as u64).read_until(b'\n', &mut self.line);
+            let read = read.map_err(|e| self.stop(Error::new(ErrorKind::Io, e.to_string())))?;
+            if read == room {
+                return Err(self.stop(Error::invalid("no EOS in 64 MB; is this a KNP file?")));
+            }
+            room -= read;
+            if read == 0 {
+                self.stopped = true;
+                if let Some(error) = first_error {
+                    return Err(error);
+                }
+                if sentence == Sentence::default() {
+                    return Ok(None);
+                }
+                return Err(
+                    self.stop(Error::invalid("the file ends without EOS; is it cut short?"))
+                );
+            }
+            let line = std::str::from_utf8(&self.line)
+                .map(|line| {
+                    line.trim_start_matches('\u{feff}').trim_end_matches(['\n', '\r', ' ', '\t'])
+                })
+                .map_err(|_| Error::invalid("not UTF-8; name the encoding with --encoding"));
+            let ended = line == Ok("EOS");
+            let added = if ended {
+                close_bunsetsu(&mut sentence)
+            } else {
+                line.and_then(|line| add_line(&mut sentence, line))
+            };
+            if let Err(error) = added {
+                first_error.get_or_insert(error.at(format_args!("line {}", self.line_number)));
+            }
+            if ended {
+                return first_error.map_or(Ok(Some(sentence)), Err);
+            }
+        }
+    }
+
+    fn stop(&mut self, error: Error) -> Error {
+        self.stopped = true;
+        error.at(format_args!("line {}", self.line_number))
+    }
+}
+
+impl<R: BufRead> Iterator for Reader<R> {
+    type Item = Result<Sentence>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.stopped { None } else { self.read_sentence().transpose() }
+    }
+}
+
+/// Whether text starts as a KNP or JUMAN file does.
+pub(crate) fn looks_like(start: &str) -> bool {
+    let first = start.trim_start_matches('\u{feff}').lines().find(|line| !line.trim().is_empty());
+    first.is_some_and(|line| {
+        line.starts_with("# S-ID:")
+            || word(line).is_some()
+            || line.strip_prefix("* ").and_then(head).is_some() && start.contains("\nEOS")
+    })
+}
+
+fn add_line(sentence: &mut Sentence, line: &str) -> Result<()> {
+    // `*`, `+`, `#` and `@` can be words too, so a word is tried first.
+    if let Some(word) = word(line) {
+        sentence.words.push(word);
+    } else if let Some(rest) = line.strip_prefix("* ") {
+        let head = head(rest).ok_or_else(|| Error::invalid("expected a head such as `* 2D`"))?;
+        if sentence.bunsetsu.is_empty() && !sentence.words.is_empty() {
+            return Err(Error::invalid("words come before the first `*` line"));
+        }
+        close_bunsetsu(sentence)?;
+        let start = sentence.words.len();
+        sentence.bunsetsu.push(Bunsetsu { words: start..start, head });
+    } else if let Some(comment) = line.strip_prefix('#') {
+        if let Some(id) = comment.trim_start().strip_prefix("S-ID:") {
+            if !sentence.words.is_empty() {
+                return Err(Error::invalid("a sentence starts before the last one's EOS"));
+            }
+            sentence.id = id.split(' ').next().unwrap_or_default().to_owned();
+        }
+    } else if !(line.is_empty() || line.starts_with("+ ") || line.starts_with("@ ")) {
+        return Err(Error::invalid(
+            "expected a word of 11 fields or more, such as `本 ほん 本 名詞 6 普通名詞 1 * 0 * 0`",
+        ));
+    }
+    Ok(())
+}
+
+fn close_bunsetsu(sentence: &mut Sentence) -> Result<()> {
+    if let Some(last) = sentence.bunsetsu.last_mut() {
+        last.words.end = sentence.words.len();
+        if last.words.is_empty() {
+            return Err(Error::invalid("the bunsetsu before this line has no words"));
+        }
+    }
+    Ok(())
+}
+
+/// Reads `2D ...`, or the Kyoto Corpus's `0 2D`, where the bunsetsu's own number comes first.
+fn head(fields: &str) -> Option<Option<usize>> {
+    let field = fields.split(' ').take(2).find(|field| field.parse::<usize>().is_err())?;
+    match field.strip_suffix(['D', 'P', 'I', 'A'])? {
+        "-1" => Some(None),
+        number => number.parse().ok().map(Some),
+    }
+}
+
+fn word(line: &str) -> Option<Word> {
+    // A space is written `\ `, which is also how the word `\` starts: take the reading that fits.
+    fields(line, false).or_else(|| line.contains("\\ ").then(|| fields(line, true)).flatten())
+}
+
+fn fields(line: &str, escapes: bool) -> Option<Word> {
+    let mut escaped = false;
+    let mut split = line.splitn(12, |c| {
+        let separates = c == ' ' && !escaped;
+        escaped = escapes && c == '\\';
+        separates
+    });
+    let mut fields = [""; 11];
+    for field in &mut fields {
+        *field = split.next().filter(|field| !field.is_empty())?;
+    }
+    if ![4, 6, 8, 10].iter().all(|&id| fields[id].bytes().all(|byte| byte.is_ascii_digit())) {
+        return None;
+    }
+    let text = fields[0].replace("\\ ", " ").replace("\\␣", " ");
+    let field = |at: usize| match fields[at] {
+        "*" if at > 2 || text != "*" => String::new(),
+        field if field.contains('\\') => field.replace("\\ ", " ").replace("\\␣", " "),
+        field => field.to_owned(),
+    };
+    let category = split.next().and_then(|rest| rest.split_once("カテゴリ:"));
+    let category = category.and_then(|(_, rest)| rest.split([' ', '"', '>']).next());
+    Some(Word {
+        reading: field(1),
+        lemma: field(2),
+        part_of_speech: field(3),
+        detail: field(5),
+        conjugation_type: field(7),
+        conjugation_form: field(9),
+        category: category.unwrap_or_default().to_owned(),
+        text,
+    })
+}
