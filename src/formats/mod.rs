@@ -1,5 +1,293 @@
 //! Readers and writers of the files that recognizers and their users have.
+//!
+//! [`read`] tells a file's format from its content and yields [`Entry`]s as the file arrives.
 
+mod alto;
 mod charset;
+pub(crate) mod ctm;
+mod detect;
+mod hocr;
+mod jsonl;
+mod julius;
+mod kaldi;
 pub(crate) mod knp;
+pub(crate) mod labels;
+pub(crate) mod layout;
+mod lines;
+pub(crate) mod mecab;
+pub(crate) mod nbest;
+mod npy;
+mod page;
+mod paragraph;
+mod plain;
+mod record;
+mod slf;
+mod spacing;
+mod speech;
 pub(crate) mod text;
+mod xml;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+pub(crate) use record::{Entry, Implied, Record};
+
+use self::lines::Lines;
+use self::text::{Encoding, TextReader};
+use crate::api::{Scale, Unit};
+use crate::{Error, Result};
+
+/// What a file holds.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(crate) enum Format {
+    /// Plain text, one segment a line
+    Text,
+    /// gstar's JSON Lines
+    #[value(alias = "json")]
+    Jsonl,
+    /// hOCR, as Tesseract writes it
+    Hocr,
+    /// ALTO XML
+    Alto,
+    /// NumPy matrices of CTC scores
+    Npy,
+    /// HTK's standard lattice format, also as pocketsphinx writes it
+    #[value(alias = "htk")]
+    Slf,
+    /// Kaldi lattices as text
+    Kaldi,
+    /// Julius's output: the word graph, or else the confusion network, or else the n-best list
+    Julius,
+    /// Julius's confusion network alone
+    JuliusConfnet,
+    /// Julius's n-best list alone
+    JuliusNbest,
+    /// N-best lists with tabs between the columns
+    #[value(alias = "tsv")]
+    Nbest,
+}
+
+impl std::fmt::Display for Format {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let value = clap::ValueEnum::to_possible_value(self).ok_or(std::fmt::Error)?;
+        f.write_str(value.get_name())
+    }
+}
+
+/// What the user says about the input. It overrides what a file implies.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Options {
+    pub(crate) format: Option<Format>,
+    pub(crate) encoding: Option<Encoding>,
+    pub(crate) scale: Option<Scale>,
+    pub(crate) unit: Option<Unit>,
+    pub(crate) labels: Option<Arc<labels::Labels>>,
+    pub(crate) blank: Option<labels::Blank>,
+    pub(crate) time_major: bool,
+    pub(crate) frame_seconds: Option<f64>,
+    pub(crate) acoustic_scale: Option<f64>,
+    pub(crate) paragraphs: bool,
+    pub(crate) keep_blank_lines: bool,
+    /// Keep a page's markup, so that it can be written back.
+    pub(crate) keep_layout: bool,
+}
+
+impl Options {
+    /// The flags that were given and mean nothing for a format.
+    fn idle_flags(&self, format: Format) -> impl Iterator<Item = &'static str> {
+        use Format::{Alto, Hocr, Jsonl, Kaldi, Nbest, Npy, Slf, Text};
+        let is = |formats: &[Format]| formats.contains(&format);
+        [
+            ("--scale", self.scale.is_some(), is(&[Jsonl, Npy, Nbest])),
+            ("--unit", self.unit.is_some(), !is(&[Hocr, Alto, Npy])),
+            ("--labels", self.labels.is_some(), is(&[Npy, Kaldi])),
+            ("--blank", self.blank.is_some(), is(&[Npy])),
+            ("--time-major", self.time_major, is(&[Npy])),
+            (
+                "--frame-seconds",
+                self.frame_seconds.is_some(),
+                is(&[Jsonl, Npy, Kaldi, Format::Julius]),
+            ),
+            (
+                "--acoustic-scale",
+                self.acoustic_scale.is_some(),
+                is(&[Slf, Kaldi, Format::Julius, Format::JuliusNbest, Nbest]),
+            ),
+            ("--paragraphs", self.paragraphs, is(&[Text, Jsonl, Npy, Hocr, Alto])),
+            ("--keep-blank-lines", self.keep_blank_lines, is(&[Text])),
+        ]
+        .into_iter()
+        .filter_map(|(flag, given, applies)| (given && !applies).then_some(flag))
+    }
+}
+
+/// A file that is being read.
+#[derive(Debug, Clone, Default)]
+pub(crate) struct Origin {
+    /// `None` for standard input.
+    pub(crate) path: Option<PathBuf>,
+    /// Other files are read with it, so ids that are only unique within it need its name.
+    pub(crate) one_of_several: bool,
+}
+
+impl Origin {
+    /// The file's name without folder and extensions.
+    fn stem(&self) -> String {
+        let Some(name) = self.path.as_deref().and_then(Path::file_name) else {
+            return "stdin".into();
+        };
+        let name = name.to_string_lossy();
+        let name = name.trim_end_matches(".gz").trim_end_matches(".zst");
+        let stem = name.rsplit_once('.').map_or(name, |(stem, _)| stem);
+        stem.trim_end_matches(".julius").to_owned()
+    }
+
+    /// The id of a line, given its number or its id within the file.
+    fn line_id(&self, local: impl std::fmt::Display) -> String {
+        if self.one_of_several { format!("{}/{local}", self.stem()) } else { local.to_string() }
+    }
+
+    /// The id of the file's `number`th lattice, when it has no name of its own.
+    fn lattice_id(&self, number: u64) -> String {
+        if number == 1 { self.stem() } else { format!("{}-{number}", self.stem()) }
+    }
+}
+
+/// A file's entries, in order.
+pub(crate) type Entries = Box<dyn Iterator<Item = Entry> + Send>;
+
+/// Starts to read a stream. No message names the file: that is left to the caller.
+pub(crate) fn read(
+    source: impl Read + Send + 'static,
+    origin: Origin,
+    options: Arc<Options>,
+) -> Result<(Format, Entries)> {
+    let unreadable = |error: std::io::Error| Error::invalid(error.to_string());
+    let bytes = text::decompress(source).map_err(unreadable)?;
+    let (head, bytes) = text::peek(bytes, detect::needs_more_bytes).map_err(unreadable)?;
+    let idle = options.clone();
+    let (format, entries): (_, Entries) =
+        if detect::is_matrix(&head)? || options.format == Some(Format::Npy) {
+            if let Some(other) = options.format.filter(|&format| format != Format::Npy) {
+                return Err(Error::invalid(format!(
+                    "this is a NumPy file, not {other}; leave out --format"
+                )));
+            }
+            (Format::Npy, Box::new(npy::Reader::new(bytes, origin, options)))
+        } else {
+            let mut text = TextReader::new(bytes, options.encoding);
+            let format = match options.format {
+                Some(format) => format,
+                None => detect::text_format(&text.peek(detect::needs_more).map_err(unreadable)?)?,
+            };
+            (format, read_text(format, text, origin, options))
+        };
+    let note = |flag| Entry::Note(format!("{flag} has no effect on {format} input"));
+    let notes: Vec<Entry> = idle.idle_flags(format).map(note).collect();
+    Ok((format, Box::new(notes.into_iter().chain(entries))))
+}
+
+fn read_text(
+    format: Format,
+    text: TextReader<'static>,
+    origin: Origin,
+    options: Arc<Options>,
+) -> Entries {
+    match format {
+        Format::Hocr => page::read(hocr::Hocr::default(), text, origin, &options),
+        Format::Alto => page::read(alto::Alto::default(), text, origin, &options),
+        Format::Jsonl => jsonl::read(Lines::new(text), origin, options),
+        Format::Slf => Lines::new(text).gather(slf::Parser::new(origin, options)),
+        Format::Kaldi => Lines::new(text).gather(kaldi::Parser::new(origin, options)),
+        Format::Nbest => Lines::new(text).gather(nbest::Parser::new(origin, options)),
+        Format::Julius | Format::JuliusConfnet | Format::JuliusNbest => {
+            Lines::new(text).gather(julius::Parser::new(format, origin, options))
+        }
+        Format::Text | Format::Npy => plain::read(Lines::new(text), origin, options),
+    }
+}
+
+#[cfg(test)]
+pub(crate) mod testing {
+    use super::*;
+
+    /// Everything in a file, parsed.
+    pub(crate) fn entries(content: impl AsRef<[u8]>, options: Options) -> Result<Vec<Entry>> {
+        let source = std::io::Cursor::new(content.as_ref().to_vec());
+        Ok(read(source, Origin::default(), Arc::new(options))?.1.map(Entry::parsed).collect())
+    }
+
+    /// The records of a file that must be readable as a whole.
+    pub(crate) fn records_with(content: impl AsRef<[u8]>, options: Options) -> Vec<Record> {
+        let keep = |entry| match entry {
+            Entry::Record(record) => Some(*record),
+            Entry::Failure(error) => panic!("{error}"),
+            _ => None,
+        };
+        entries(content, options).unwrap().into_iter().filter_map(keep).collect()
+    }
+
+    pub(crate) fn records(content: impl AsRef<[u8]>) -> Vec<Record> {
+        records_with(content, Options::default())
+    }
+
+    /// The message of the first thing that goes wrong.
+    pub(crate) fn failure(content: impl AsRef<[u8]>, options: Options) -> String {
+        let error = |entry| match entry {
+            Entry::Record(record) => record.error,
+            Entry::Failure(error) => Some(error),
+            _ => None,
+        };
+        match entries(content, options) {
+            Ok(entries) => entries.into_iter().find_map(error).expect("no failure").to_string(),
+            Err(error) => error.to_string(),
+        }
+    }
+
+    /// A record's frames, as `label:score` with `|` between frames.
+    pub(crate) fn frames(record: &Record) -> String {
+        use crate::api::segment::Input;
+        let Some(Input::Slots(frames) | Input::Ctc(frames)) = &record.segment.input else {
+            panic!("no frames in {record:?}")
+        };
+        let packed = frames.packed.as_ref().unwrap();
+        let mut text = packed.label_text.as_str();
+        let mut candidates = packed.label_lengths.iter().zip(&packed.scores).map(|(&n, score)| {
+            let label;
+            (label, text) = text.split_at(n as usize);
+            format!("{label}:{score:.2}")
+        });
+        let frame = |&n: &u32| candidates.by_ref().take(n as usize).collect::<Vec<_>>().join(" ");
+        packed.counts.iter().map(frame).collect::<Vec<_>>().join("|")
+    }
+
+    /// A graph's paths, best first: the words, the two scores, and each word's times.
+    pub(crate) fn paths(record: &Record) -> Vec<(String, f64, f64)> {
+        use crate::api::{Graph, segment::Input};
+        fn from(graph: &Graph, node: u32) -> Vec<(String, f64, f64)> {
+            if Some(node) == graph.end {
+                return vec![Default::default()];
+            }
+            let mut all = Vec::new();
+            for edge in graph.edges.iter().filter(|edge| edge.from == node) {
+                let times = edge.place.and_then(|span| span.start_seconds.zip(span.end_seconds));
+                let word = match times.filter(|_| !edge.label.is_empty()) {
+                    Some((start, end)) => format!("{}@{start:.2}-{end:.2}", edge.label),
+                    None => edge.label.clone(),
+                };
+                all.extend(from(graph, edge.to).into_iter().map(|(rest, a, l)| {
+                    let (a, l) = (a + edge.score(), l + edge.language_score());
+                    (format!("{word} {rest}").trim().to_owned(), a, l)
+                }));
+            }
+            all
+        }
+        let Some(Input::Graph(graph)) = &record.segment.input else { panic!("{record:?}") };
+        let round = |x: f64| (x * 1e3).round() / 1e3;
+        let all = from(graph, graph.start.unwrap());
+        let mut all: Vec<_> = all.into_iter().map(|(t, a, l)| (t, round(a), round(l))).collect();
+        all.sort_by(|x, y| (y.1 + y.2).total_cmp(&(x.1 + x.2)));
+        all
+    }
+}

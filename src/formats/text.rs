@@ -161,6 +161,17 @@ impl<'a> TextReader<'a> {
         }
     }
 
+    /// The start of the text, which stays unread. Waits for more only while `undecided` says so.
+    pub(super) fn peek(&mut self, undecided: impl Fn(&str) -> bool) -> io::Result<String> {
+        let mut head = String::new();
+        while undecided(&head) && !self.finished && self.bad_line.is_none() {
+            self.decode_block()?;
+            head.push_str(&String::from_utf8_lossy(&self.text[self.text_used..]));
+        }
+        (self.text, self.text_used) = (head.clone().into_bytes(), 0);
+        Ok(head)
+    }
+
     fn into_string(mut self) -> Result<String> {
         let mut text = String::new();
         match self.read_to_string(&mut text) {
