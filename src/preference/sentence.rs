@@ -1,0 +1,99 @@
+//! The clues of a Japanese sentence that has been cut into words and bunsetsu.
+
+use std::ops::Range;
+
+use super::{Clue, Term, name};
+
+/// The relation between neighbouring words of a bunsetsu.
+const NEXT: &str = "+";
+/// The relation of a bunsetsu that ends in its content word.
+const BARE: &str = "-";
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Word<'a> {
+    pub(crate) lemma: &'a str,
+    /// In JUMAN's tags.
+    pub(crate) part_of_speech: &'a str,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Bunsetsu {
+    pub(crate) words: Range<usize>,
+    pub(crate) head: Option<usize>,
+}
+
+impl Word<'_> {
+    fn is_symbol(&self) -> bool {
+        self.part_of_speech == "特殊" || self.lemma.trim().is_empty()
+    }
+
+    fn is_content(&self) -> bool {
+        !self.is_symbol() && !matches!(self.part_of_speech, "助詞" | "助動詞" | "判定詞" | "接尾辞")
+    }
+}
+
+/// A bunsetsu's last content word, and the particles that end it.
+fn term_and_role(words: &[Word]) -> Option<(Term, String)> {
+    let mut content = words.iter().rposition(Word::is_content)?;
+    // In 勉強する and 理解できる, the noun carries the meaning.
+    let follows_noun = content > 0 && words[content - 1].part_of_speech == "名詞";
+    if follows_noun && matches!(words[content].lemma, "する" | "できる" | "出来る") {
+        content -= 1;
+    }
+    let particles = words[content + 1..].iter().filter(|word| word.part_of_speech == "助詞");
+    Some((Term::new(words[content].lemma), particles.map(|word| word.lemma).collect()))
+}
+
+/// Each word, each pair of neighbours in a bunsetsu, each bunsetsu's shape, and each dependency.
+pub(crate) fn clues(words: &[Word], bunsetsu: &[Bunsetsu]) -> Vec<Clue> {
+    let is_written = |word: &&Word| !word.lemma.trim().is_empty();
+    let term = |word: &Word| Term::new(word.lemma);
+    let mut clues: Vec<_> = words.iter().filter(is_written).map(term).map(Clue::Term).collect();
+    let words_of = |bunsetsu: &Bunsetsu| &words[bunsetsu.words.clone()];
+    for this in bunsetsu {
+        let pairs = words_of(this).windows(2).filter(|pair| !pair.iter().any(Word::is_symbol));
+        clues.extend(pairs.map(|pair| Clue::Relation(term(&pair[0]), NEXT.into(), term(&pair[1]))));
+        let shape = words_of(this).iter().map(|word| name(word.part_of_speech));
+        clues.push(Clue::Rule("文節".into(), shape.filter(|tag| !tag.is_empty()).collect()));
+
+        let head = this.head.and_then(|head| term_and_role(words_of(&bunsetsu[head])));
+        if let Some(((dependent, role), (head, _))) = term_and_role(words_of(this)).zip(head) {
+            let role = if role.is_empty() { BARE.into() } else { name(&role) };
+            clues.push(Clue::Relation(dependent, role, head));
+        }
+    }
+    clues
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn dependencies_skip_to_the_content_words() {
+        let words = [
+            ("金", "名詞"),
+            ("を", "助詞"),
+            ("すぐ", "副詞"),
+            ("用意", "名詞"),
+            ("する", "動詞"),
+            ("。", "特殊"),
+        ]
+        .map(|(lemma, part_of_speech)| Word { lemma, part_of_speech });
+        let bunsetsu = [(0..2, Some(2)), (2..3, Some(2)), (3..6, None)]
+            .map(|(words, head)| Bunsetsu { words, head });
+        let written: Vec<_> = clues(&words, &bunsetsu).iter().map(Clue::to_string).collect();
+        assert_eq!(
+            written[words.len()..],
+            [
+                "金/+/を",
+                "文節 -> 名詞 助詞",
+                "金/を/用意",
+                "文節 -> 副詞",
+                "すぐ/-/用意",
+                "用意/+/する",
+                "文節 -> 名詞 動詞 特殊"
+            ]
+        );
+    }
+}
