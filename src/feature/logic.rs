@@ -1,0 +1,261 @@
+//! Beta-reduces the logical expressions that NLTK grammars build their meanings from.
+
+use std::fmt::{self, Display};
+
+use super::notation::is_word;
+
+const MAX_NESTING: usize = 200;
+const MAX_STEPS: usize = 100_000;
+
+/// Each operator's spellings, with how tightly it binds.
+const OPERATORS: [(&[&str], u8); 6] = [
+    (&["<->", "<=>", "iff"], 1),
+    (&["->", "=>", "implies"], 2),
+    (&["|", "or"], 3),
+    (&["&", "^", "and"], 4),
+    (&["==", "="], EQUALITY),
+    (&["!="], EQUALITY),
+];
+const QUANTIFIER: u8 = 5;
+const EQUALITY: u8 = 6;
+const TIGHTEST: u8 = 7;
+
+type Outcome<T> = Result<T, &'static str>;
+
+#[derive(Debug, Clone)]
+enum Expression {
+    Name(String),
+    /// A lambda or a quantifier.
+    Bind(&'static str, String, Box<Expression>),
+    Apply(Box<Expression>, Box<Expression>),
+    Not(Box<Expression>),
+    Join(&'static str, Box<Expression>, Box<Expression>),
+}
+
+use Expression::{Apply, Bind, Join, Name, Not};
+
+/// The expression's normal form.
+pub(super) fn simplify(text: &str) -> Outcome<String> {
+    let mut parser = Parser { rest: text, depth: 0 };
+    let expression = parser.expression(0)?;
+    if !parser.rest.trim().is_empty() {
+        return Err("expected an operator");
+    }
+    let mut reducer = Reducer { text, fresh: 0, steps: 0 };
+    Ok(reducer.reduce(expression, 0)?.to_string())
+}
+
+struct Parser<'a> {
+    rest: &'a str,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    fn eat(&mut self, token: &str) -> bool {
+        let cuts_word = |rest: &&str| token.ends_with(is_word) && rest.starts_with(is_word);
+        let rest = self.rest.trim_start().strip_prefix(token).filter(|rest| !cuts_word(rest));
+        rest.inspect(|rest| self.rest = rest).is_some()
+    }
+
+    fn name(&mut self) -> Outcome<&'a str> {
+        let rest = self.rest.trim_start();
+        self.rest = rest.trim_start_matches(|c| is_word(c) || "?@'".contains(c));
+        Some(&rest[..rest.len() - self.rest.len()])
+            .filter(|s| !s.is_empty())
+            .ok_or("expected a name")
+    }
+
+    /// Counts one more level of the tree being built.
+    fn deepen(&mut self) -> Outcome<()> {
+        self.depth += 1;
+        if self.depth > MAX_NESTING { Err("it is nested too deeply") } else { Ok(()) }
+    }
+
+    fn expression(&mut self, least: u8) -> Outcome<Expression> {
+        let depth = self.depth;
+        self.deepen()?;
+        let mut left = self.operand()?;
+        while let Some(&(spellings, precedence)) =
+            OPERATORS.iter().find(|(spellings, precedence)| {
+                *precedence >= least && spellings.iter().any(|spelling| self.eat(spelling))
+            })
+        {
+            self.deepen()?;
+            let operator = if spellings[0] == "==" { "=" } else { spellings[0] };
+            left = Join(operator, left.into(), self.expression(precedence + 1)?.into());
+        }
+        self.depth = depth;
+        Ok(left)
+    }
+
+    fn operand(&mut self) -> Outcome<Expression> {
+        if self.eat("\\") {
+            return self.bind("\\", TIGHTEST);
+        } else if ["exists", "exist", "some"].iter().any(|word| self.eat(word)) {
+            return self.bind("exists ", QUANTIFIER);
+        } else if self.eat("all") || self.eat("forall") {
+            return self.bind("all ", QUANTIFIER);
+        } else if ["-", "!", "not"].iter().any(|word| self.eat(word)) {
+            return Ok(Not(self.expression(TIGHTEST)?.into()));
+        }
+        let mut operand = if self.eat("(") { self.closed()? } else { Name(self.name()?.into()) };
+        while self.eat("(") {
+            loop {
+                self.deepen()?;
+                operand = Apply(operand.into(), self.expression(0)?.into());
+                if !self.eat(",") {
+                    break;
+                }
+            }
+            self.close()?;
+        }
+        Ok(operand)
+    }
+
+    fn closed(&mut self) -> Outcome<Expression> {
+        let inside = self.expression(0)?;
+        self.close().map(|()| inside)
+    }
+
+    fn close(&mut self) -> Outcome<()> {
+        self.eat(")").then_some(()).ok_or("expected `)`")
+    }
+
+    fn bind(&mut self, binder: &'static str, least: u8) -> Outcome<Expression> {
+        self.deepen()?;
+        let variable = self.name()?.to_owned();
+        let body = if self.eat(".") { self.expression(least)? } else { self.bind(binder, least)? };
+        Ok(Bind(binder, variable, body.into()))
+    }
+}
+
+struct Reducer<'a> {
+    text: &'a str,
+    fresh: usize,
+    steps: usize,
+}
+
+impl Reducer<'_> {
+    fn step(&mut self, depth: usize) -> Outcome<usize> {
+        self.steps += 1;
+        let is_within = depth < MAX_NESTING && self.steps < MAX_STEPS;
+        is_within.then_some(depth + 1).ok_or("it does not reduce to a small enough form")
+    }
+
+    fn reduce(&mut self, expression: Expression, depth: usize) -> Outcome<Expression> {
+        let depth = self.step(depth)?;
+        let mut reduce = |inner: Box<Expression>| self.reduce(*inner, depth).map(Box::new);
+        Ok(match expression {
+            Name(_) => expression,
+            Bind(binder, variable, body) => Bind(binder, variable, reduce(body)?),
+            Not(inner) => Not(reduce(inner)?),
+            Join(operator, a, b) => Join(operator, reduce(a)?, reduce(b)?),
+            Apply(function, argument) => match (*reduce(function)?, reduce(argument)?) {
+                (Bind("\\", variable, body), argument) => {
+                    let replaced = self.replace(&body, &variable, &argument, depth)?;
+                    self.reduce(replaced, depth)?
+                }
+                (function, argument) => Apply(function.into(), argument),
+            },
+        })
+    }
+
+    /// Substitutes `value` for the free uses of `name`, renaming whatever would capture it.
+    fn replace(
+        &mut self,
+        expression: &Expression,
+        name: &str,
+        value: &Expression,
+        depth: usize,
+    ) -> Outcome<Expression> {
+        let depth = self.step(depth)?;
+        let mut replace = |inner| self.replace(inner, name, value, depth).map(Box::new);
+        Ok(match expression {
+            // Copied by this function, so that the copy counts against the limits.
+            Name(other) if other == name => self.replace(value, "", expression, depth)?,
+            Name(_) => expression.clone(),
+            Not(inner) => Not(replace(inner)?),
+            Apply(a, b) => Apply(replace(a)?, replace(b)?),
+            Join(operator, a, b) => Join(operator, replace(a)?, replace(b)?),
+            Bind(binder, variable, body) if variable == name => {
+                Bind(binder, variable.clone(), self.replace(body, "", value, depth)?.into())
+            }
+            Bind(binder, variable, body) if !name.is_empty() && value.has_free(variable) => {
+                let fresh = self.fresh_name(variable);
+                let renamed = self.replace(body, variable, &Name(fresh.clone()), depth)?;
+                Bind(binder, fresh, self.replace(&renamed, name, value, depth)?.into())
+            }
+            Bind(binder, variable, body) => Bind(binder, variable.clone(), replace(body)?),
+        })
+    }
+
+    /// NLTK tells individuals from functions by the case of their letter.
+    fn fresh_name(&mut self, like: &str) -> String {
+        loop {
+            self.fresh += 1;
+            let letter = if like.starts_with(char::is_uppercase) { 'F' } else { 'z' };
+            let name = format!("{letter}{}", self.fresh);
+            if !self.text.contains(&name) {
+                return name;
+            }
+        }
+    }
+}
+
+impl Expression {
+    fn has_free(&self, name: &str) -> bool {
+        match self {
+            Name(other) => other == name,
+            Bind(_, variable, body) => variable != name && body.has_free(name),
+            Not(inner) => inner.has_free(name),
+            Apply(a, b) | Join(_, a, b) => a.has_free(name) || b.has_free(name),
+        }
+    }
+}
+
+impl Display for Expression {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        match self {
+            Name(name) => f.write_str(name),
+            Bind(binder, variable, body) => write!(f, "{binder}{variable}.{body}"),
+            Not(inner) => write!(f, "-{inner}"),
+            Join(operator, a, b) => write!(f, "({a} {operator} {b})"),
+            Apply(..) => {
+                let (mut function, mut arguments) = (self, Vec::new());
+                while let Apply(inner, argument) = function {
+                    arguments.insert(0, argument.to_string());
+                    function = inner;
+                }
+                match function {
+                    Name(name) => write!(f, "{name}({})", arguments.join(",")),
+                    _ => write!(f, "({function})({})", arguments.join(",")),
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reduces_without_capturing_variables() {
+        for (text, expected) in [
+            (r"(\P.P(john))(\x.walk(x))", "walk(john)"),
+            (r"(\Q P.all x.(Q(x) -> P(x)))(dog)(\y.-bark(y))", "all x.(dog(x) -> -bark(x))"),
+            (r"(\y.exists x.see(x,y))(x)", "exists z1.see(z1,x)"),
+            (r"(\x.\x.f(x))(a)", r"\x.f(x)"),
+            ("a | b & c = d", "(a | (b & (c = d)))"),
+        ] {
+            assert_eq!(simplify(text).as_deref(), Ok(expected));
+        }
+    }
+
+    #[test]
+    fn gives_up_on_endless_or_malformed_expressions() {
+        for text in [r"(\x.x(x))(\x.x(x))", "f(x", &"(".repeat(9999), &"a & ".repeat(9999)] {
+            assert!(simplify(text).is_err());
+        }
+    }
+}

@@ -1,0 +1,77 @@
+//! Feature grammars, parsed bottom-up under preferences (Nakayama and Matsumoto).
+//!
+//! [`Parser::read_lattice`] or [`Parser::read_words`] finds the tokens, and [`Parser::parse`] builds
+//! a [`Forest`] of their analyses.
+
+mod analysis;
+mod chart;
+mod composite;
+mod expand;
+mod forest;
+mod grammar;
+mod input;
+mod lexicon;
+mod logic;
+mod notation;
+mod pool;
+mod structure;
+#[cfg(test)]
+mod tests;
+mod trie;
+
+pub(crate) use self::analysis::{Analysis, Contender};
+pub(crate) use self::forest::Forest;
+pub(crate) use self::grammar::Grammar;
+pub(crate) use self::input::{Input, Kind, Token};
+pub(crate) use self::lexicon::{Dictionary, Tags, Word};
+use crate::preference::Preferences;
+use crate::{Error, Result};
+
+const MAX_STRUCTURE_SIZE: usize = 5_000;
+const MAX_DISJUNCTS: usize = 1_024;
+const MAX_FEATURE_ENTRIES: usize = 2_000_000;
+
+/// The limits on feature grammars.
+#[derive(Debug, Clone, clap::Args)]
+#[group(id = "feature-limits")]
+pub(crate) struct Limits {
+    /// The most values in one feature structure
+    #[arg(long, env = "GSTAR_MAX_STRUCTURE_SIZE", value_name = "N", default_value_t = MAX_STRUCTURE_SIZE)]
+    pub(crate) max_structure_size: usize,
+    /// The most structures that one rule's disjunctions, or one word's senses, may stand for
+    #[arg(long, env = "GSTAR_MAX_DISJUNCTS", value_name = "N", default_value_t = MAX_DISJUNCTS)]
+    pub(crate) max_disjuncts: usize,
+    /// The most values and edges in a feature grammar, in a dictionary, and in a segment's chart
+    #[arg(long, env = "GSTAR_MAX_FEATURE_ENTRIES", value_name = "N", default_value_t = MAX_FEATURE_ENTRIES)]
+    pub(crate) max_feature_entries: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_structure_size: MAX_STRUCTURE_SIZE,
+            max_disjuncts: MAX_DISJUNCTS,
+            max_feature_entries: MAX_FEATURE_ENTRIES,
+        }
+    }
+}
+
+impl Limits {
+    fn check_size(&self, what: &str, size: usize) -> Result<()> {
+        if size <= self.max_feature_entries {
+            return Ok(());
+        }
+        let limit = format_args!("{} entries", self.max_feature_entries);
+        Err(Error::limit(what, limit, "--max-feature-entries"))
+    }
+}
+
+/// A grammar with the knowledge to apply it with.
+pub(crate) struct Parser<'a> {
+    pub(crate) grammar: &'a Grammar,
+    pub(crate) dictionaries: Vec<&'a Dictionary>,
+    pub(crate) preferences: &'a Preferences,
+    /// Off, to save the work, when there are no scorers and nobody will read the clues.
+    pub(crate) finds_clues: bool,
+    pub(crate) limits: &'a Limits,
+}
