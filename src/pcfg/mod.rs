@@ -1,0 +1,78 @@
+//! Parsing lattices with a user's probabilistic context-free grammar.
+//!
+//! A file in one of the [`notation`]s becomes a [`Grammar`], and that a [`Parser`]: its rules as a
+//! `network` of prefix trees, its terminals as a `vocabulary`. To decode, the lattice is spelled
+//! out as an `input` of letters, in which `tokens` are found: these are the rules `c -> x_i` of
+//! G*(x). The `chart` sums and maximises over all trees at once, and is then read as a `forest`
+//! by `kbest`, `sentence`, `prefix` and `estimate`.
+
+mod chart;
+mod class;
+mod conditional;
+pub(crate) mod estimate;
+mod forest;
+mod grammar;
+mod input;
+mod kbest;
+mod linear;
+mod lists;
+mod network;
+pub(crate) mod notation;
+mod parser;
+mod prefix;
+mod reading;
+mod sentence;
+#[cfg(test)]
+mod tests;
+mod tokens;
+pub(crate) mod treebank;
+mod vocabulary;
+mod weight;
+
+pub(crate) use grammar::Grammar;
+pub(crate) use parser::{Match, Options, Outcome, Parser};
+pub(crate) use prefix::Prefix;
+pub(crate) use reading::{NodeKind, Reading};
+
+/// Bounds on grammars and on parsing with them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::Args)]
+#[group(id = "grammar-limits")]
+pub(crate) struct Limits {
+    /// The most symbols in a grammar's rules, once repeats and imports are expanded
+    #[arg(long, env = "GSTAR_MAX_GRAMMAR_SIZE", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_grammar_size)]
+    pub(crate) max_grammar_size: usize,
+    /// The highest repeat count in a grammar
+    #[arg(long, env = "GSTAR_MAX_REPEAT", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_repeat)]
+    pub(crate) max_repeat: u32,
+    /// The most entries in one segment's chart, at about 40 bytes each
+    #[arg(long, env = "GSTAR_MAX_CHART_ITEMS", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_chart_items)]
+    pub(crate) max_chart_items: u32,
+    /// The steps after which the search for the best sentence settles for an unproven answer
+    #[arg(long, env = "GSTAR_MAX_SENTENCE_WORK", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_sentence_work)]
+    pub(crate) max_sentence_work: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            max_grammar_size: 2_000_000,
+            max_repeat: 1_000,
+            max_chart_items: 20_000_000,
+            max_sentence_work: 100_000_000,
+        }
+    }
+}
+
+impl Limits {
+    fn check_chart(&self, items: usize) -> crate::Result<()> {
+        if items <= self.max_chart_items as usize {
+            return Ok(());
+        }
+        let limit = format_args!("{} entries", self.max_chart_items);
+        Err(crate::Error::limit("the chart", limit, "--max-chart-items"))
+    }
+}

@@ -1,0 +1,216 @@
+//! Finding terminals in the input: the rules `c -> x_i` of G*(x).
+//!
+//! A token takes in the empty edges before it, and a literal also the word end after it, so each
+//! path of the input is cut into tokens in just one way for each sequence of terminals.
+
+use std::collections::BTreeMap;
+
+use super::input::{Edge, Input, Letter};
+use super::vocabulary::Vocabulary;
+use super::weight::Weight;
+use crate::Result;
+use crate::api::Unit;
+use crate::budget::Budget;
+use crate::script;
+
+/// A terminal between two nodes, over every path between them that spells it.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Token {
+    pub(super) terminal: u32,
+    /// What a class, or a terminal for unknown words, stands for here.
+    pub(super) letter: Letter,
+    pub(super) from: u32,
+    pub(super) to: u32,
+    pub(super) paths: Paths,
+}
+
+/// A set of paths, and the best of them.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Paths {
+    pub(super) weight: Weight,
+    /// The last link of a chain in `Tokens::trails`.
+    trail: Option<u32>,
+}
+
+impl Paths {
+    const EMPTY: Self = Self { weight: Weight::ONE, trail: None };
+
+    fn merge(&mut self, other: Self) {
+        if other.weight.best > self.weight.best {
+            self.trail = other.trail;
+        }
+        self.weight += other.weight;
+        self.weight = self.weight.tidy();
+    }
+}
+
+/// A literal in the making.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Walk {
+    node: u32,
+    state: u32,
+    gap: Gap,
+}
+
+/// What the word end just passed, if any, asks of the next letter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Gap {
+    Nothing,
+    Unspaced,
+}
+
+#[derive(Debug)]
+pub(super) struct Tokens<'a> {
+    input: &'a Input<'a>,
+    vocabulary: &'a Vocabulary,
+    pub(super) all: Vec<Token>,
+    /// By node: the paths from it to the end that have no letters.
+    pub(super) tails: Vec<Option<Paths>>,
+    /// Edges, each with the link before it; in tails, after it.
+    trails: Vec<(u32, Option<u32>)>,
+    walks: BTreeMap<Walk, (Paths, char)>,
+}
+
+/// What trying an edge costs, in the steps of [`Budget`].
+const EDGE_STEPS: usize = 8;
+
+impl<'a> Tokens<'a> {
+    pub(super) fn new(input: &'a Input<'a>, vocabulary: &'a Vocabulary) -> Self {
+        let (all, trails, walks) = Default::default();
+        let tails = vec![None; input.edges.len()];
+        let mut tokens = Self { input, vocabulary, all, tails, trails, walks };
+        tokens.tails[input.end() as usize] = Some(Paths::EMPTY);
+        for node in (0..input.end()).rev() {
+            for index in input.edges.range(node) {
+                let edge = input.edge(index);
+                if let (Letter::None | Letter::WordEnd, Some(rest)) =
+                    (edge.letter, tokens.tails[edge.to as usize])
+                {
+                    let paths = tokens.extend(rest, index);
+                    match &mut tokens.tails[node as usize] {
+                        Some(known) => known.merge(paths),
+                        unknown => *unknown = Some(paths),
+                    }
+                }
+            }
+        }
+        tokens
+    }
+
+    /// What it holds, in the units of the chart's limit.
+    pub(super) fn size(&self) -> usize {
+        2 * self.all.len() + self.trails.len() / 3
+    }
+
+    /// The edges of the best of the paths: last to first, but for a tail first to last.
+    pub(super) fn trail(&self, paths: &Paths) -> impl Iterator<Item = u32> {
+        let link = |link: Option<u32>| link.map(|link| self.trails[link as usize]);
+        std::iter::successors(link(paths.trail), move |step| link(step.1)).map(|step| step.0)
+    }
+
+    fn extend(&mut self, paths: Paths, edge: u32) -> Paths {
+        self.trails.push((edge, paths.trail));
+        let weight = paths.weight.times(Weight::of_arc(self.input.edge(edge).score));
+        Paths { weight, trail: Some(self.trails.len() as u32 - 1) }
+    }
+
+    /// Appends the tokens that start at a node to `all`, sorted by terminal. Returns the steps taken.
+    pub(super) fn find(&mut self, from: u32, budget: &mut Budget) -> Result<usize> {
+        let (mut found, mut steps) = (Vec::new(), 0);
+        let start = Walk { node: from, state: Vocabulary::ROOT, gap: Gap::Nothing };
+        self.walks.insert(start, (Paths::EMPTY, ' '));
+        while let Some((walk, (paths, last))) = self.walks.pop_first() {
+            let classes =
+                if walk.state == Vocabulary::ROOT { self.vocabulary.classes.len() } else { 0 };
+            let edges = self.input.edges.range(walk.node);
+            steps += edges.len() * (EDGE_STEPS + classes);
+            budget.spend(edges.len() * (EDGE_STEPS + classes))?;
+            for index in edges {
+                let edge = self.input.edge(index);
+                let (onward, ended) = self.read(walk, last, edge);
+                let mut matches = self.matches(walk, edge, ended).peekable();
+                if onward == [None, None] && matches.peek().is_none() {
+                    continue;
+                }
+                let paths = self.extend(paths, index);
+                found.extend(matches.map(|(terminal, letter, weight)| {
+                    let paths = Paths { weight: paths.weight.times(weight), ..paths };
+                    Token { terminal, letter, from, to: edge.to, paths }
+                }));
+                let last = if let Letter::Char(c) = edge.letter { c } else { last };
+                for (state, gap) in onward.into_iter().flatten() {
+                    let entry = self.walks.entry(Walk { node: edge.to, state, gap });
+                    entry.and_modify(|known| known.0.merge(paths)).or_insert((paths, last));
+                }
+            }
+        }
+        let key = |token: &Token| (token.terminal, token.to, token.letter);
+        found.sort_by_key(key);
+        found.dedup_by(|next, token| {
+            let same = key(next) == key(token);
+            if same {
+                token.paths.merge(next.paths);
+            }
+            same
+        });
+        self.all.append(&mut found);
+        Ok(steps)
+    }
+
+    /// Where an edge takes a walk whose last character was `last`, and the states whose literals
+    /// it ends.
+    fn read(
+        &self,
+        walk: Walk,
+        last: char,
+        edge: &Edge,
+    ) -> ([Option<(u32, Gap)>; 2], [Option<u32>; 2]) {
+        let child = |state, c| self.vocabulary.child(state, c);
+        let plain = |state: Option<u32>| state.map(|state| (state, Gap::Nothing));
+        let stay = ([Some((walk.state, walk.gap)), None], [None; 2]);
+        match edge.letter {
+            Letter::None => stay,
+            Letter::WordEnd if walk.state == Vocabulary::ROOT => stay,
+            Letter::WordEnd => {
+                let gap = if script::is_unspaced(last) { Gap::Nothing } else { Gap::Unspaced };
+                let joined = self.input.joins_words.then_some((walk.state, gap));
+                ([plain(child(walk.state, ' ')), joined], [Some(walk.state), None])
+            }
+            Letter::Char(c) if self.input.unit == Unit::Word => {
+                let allowed = walk.gap == Gap::Nothing || script::is_unspaced(c);
+                ([plain(child(walk.state, c).filter(|_| allowed)), None], [None; 2])
+            }
+            Letter::Char(c) => {
+                let space = child(walk.state, ' ').filter(|_| !self.vocabulary.spaces_matter);
+                let states = [child(walk.state, c), space.and_then(|state| child(state, c))];
+                (states.map(plain), states)
+            }
+            Letter::Unknown { .. } => ([None; 2], [None; 2]),
+        }
+    }
+
+    /// The terminals that an edge completes, each with what it stands for and its own weight.
+    fn matches(
+        &self,
+        walk: Walk,
+        edge: &Edge,
+        ended: [Option<u32>; 2],
+    ) -> impl Iterator<Item = (u32, Letter, Weight)> + use<'a> {
+        let vocabulary = self.vocabulary;
+        let literals = ended.into_iter().flatten().flat_map(|state| &vocabulary.ending[state]);
+        let letter = if walk.state == Vocabulary::ROOT { edge.letter } else { Letter::None };
+        let (classes, unknown) = match letter {
+            Letter::Char(_) => (&vocabulary.classes[..], None),
+            Letter::Unknown { terminal, .. } => (&[][..], Some((terminal, letter, Weight::ONE))),
+            _ => (&[][..], None),
+        };
+        let classes = classes
+            .iter()
+            .filter(move |(_, class)| matches!(letter, Letter::Char(c) if class.contains(c)))
+            .map(move |(terminal, class)| (*terminal, letter, Weight::from_ln(class.ln_weight())));
+        literals
+            .map(|&terminal| (terminal, Letter::None, Weight::ONE))
+            .chain(classes)
+            .chain(unknown)
+    }
+}
