@@ -100,6 +100,11 @@ impl SegmentResult {
 }
 
 impl Span {
+    /// The empty span at its end.
+    pub(crate) fn after(self) -> Self {
+        Self { start: self.end, start_seconds: self.end_seconds, bounding_box: None, ..self }
+    }
+
     /// The smallest span around both.
     pub(crate) fn union(self, other: Self) -> Self {
         fn either<T: Copy>(a: Option<T>, b: Option<T>, both: impl Fn(T, T) -> T) -> Option<T> {

@@ -57,6 +57,16 @@ impl Budget {
         Self::new(u64::MAX, &Cancel::default())
     }
 
+    /// Starts the count again, for the next window or stage.
+    pub(crate) fn renew(&mut self) {
+        (self.spent, self.next_check) = (0, 0);
+    }
+
+    /// Goes on counting under another call's cancellation.
+    pub(crate) fn watch(&mut self, cancel: &Cancel) {
+        self.cancel = cancel.clone();
+    }
+
     #[inline]
     pub(crate) fn spend(&mut self, steps: usize) -> Result<()> {
         self.spent = self.spent.saturating_add(steps as u64);

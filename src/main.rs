@@ -1,3 +1,8 @@
 //! The `gstar` command.
 
-fn main() {}
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    gstar::run_command_line()
+}

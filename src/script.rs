@@ -3,6 +3,8 @@
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
+use crate::api::Unit;
+
 /// The form that text is matched in: NFKC.
 pub(crate) fn fold(text: &str) -> String {
     let mut folded = String::with_capacity(text.len());
@@ -81,7 +83,7 @@ pub(crate) fn to_katakana(c: char) -> char {
 
 /// Whether the character belongs to a script that is written without spaces between words.
 pub(crate) fn is_unspaced(c: char) -> bool {
-    matches!(Script::of(c), Script::Kanji | Script::Hiragana | Script::Katakana)
+    Script::of(c).is_japanese()
         || matches!(c, '\u{3001}'..='\u{30ff}' | '\u{ff01}'..='\u{ff0f}' | '\u{ff1a}'..='\u{ff20}' | '\u{ff61}'..='\u{ff9f}')
 }
 
@@ -89,6 +91,15 @@ pub(crate) fn is_unspaced(c: char) -> bool {
 pub(crate) fn needs_space(before: &str, word: &str) -> bool {
     let spaced = |c: Option<char>| c.is_some_and(|c| !is_unspaced(c) && !c.is_whitespace());
     spaced(before.chars().next_back()) && spaced(word.chars().next())
+}
+
+/// Adds a label to a text, with a space if the unit calls for one.
+#[inline]
+pub(crate) fn append(text: &mut String, label: &str, unit: Unit) {
+    if unit == Unit::Word && needs_space(text, label) {
+        text.push(' ');
+    }
+    text.push_str(label);
 }
 
 /// The kinds of folded character that form words differently.
@@ -106,6 +117,10 @@ pub(crate) enum Script {
 
 impl Script {
     pub(crate) const COUNT: usize = 8;
+
+    pub(crate) fn is_japanese(self) -> bool {
+        matches!(self, Self::Kanji | Self::Hiragana | Self::Katakana)
+    }
 
     #[inline]
     pub(crate) fn of(c: char) -> Self {

@@ -7,13 +7,14 @@ use crate::api::Unit;
 use crate::math::log_add;
 use crate::{Error, Result, script};
 
-/// An edge of the input. Its index becomes its symbols' origin.
+/// An edge of the input.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Edge<'a> {
     pub(crate) from: u32,
     pub(crate) to: u32,
     pub(crate) label: &'a str,
     pub(crate) score: f64,
+    pub(crate) origin: Origin,
 }
 
 /// Sorts the graph and drops its dead ends, and the edges whose best path falls more than `beam`
@@ -73,7 +74,7 @@ pub(crate) fn build(
         merged.sort_by(|a, b| b.1.total_cmp(&a.1));
         for (edge, score) in merged {
             let to = numbers[graph.ends[edge].1];
-            lattice.add_arc(to, edges[edge].label, score as f32, Origin::at(edge));
+            lattice.add_arc(to, edges[edge].label, score as f32, edges[edge].origin);
         }
         lattice.close_node();
     }
@@ -200,8 +201,10 @@ mod tests {
     use super::*;
 
     fn lattice(edges: &[(u32, u32, &str, f64)], end: Option<u32>, beam: f64) -> Result<Lattice> {
-        let edges: Vec<_> =
-            edges.iter().map(|&(from, to, label, score)| Edge { from, to, label, score }).collect();
+        let edges: Vec<_> = edges
+            .iter()
+            .map(|&(from, to, label, score)| Edge { from, to, label, score, origin: Origin::at(0) })
+            .collect();
         build(&edges, (None, end), Unit::Character, beam)
     }
 

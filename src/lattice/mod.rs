@@ -1,6 +1,12 @@
 //! The one input type: a weighted acyclic graph of labels that know where they came from.
 
+pub(crate) mod ctc;
+pub(crate) mod dense;
+pub(crate) mod determinize;
+pub(crate) mod frame;
 pub(crate) mod graph;
+pub(crate) mod nbest;
+pub(crate) mod sausage;
 
 use std::ops::Range;
 
@@ -51,6 +57,11 @@ impl Origin {
 
     pub(crate) fn at(index: usize) -> Self {
         Self { start: index as u32, end: index as u32 + 1 }
+    }
+
+    /// The empty origin of something inserted after this.
+    pub(crate) fn after(self) -> Self {
+        Self { start: self.end, end: self.end }
     }
 
     /// A span with indexes alone.
@@ -154,9 +165,15 @@ impl Lattice {
     }
 
     /// Indexes for [`Lattice::arc`] of the arcs that leave a node.
+    #[inline]
     pub(crate) fn leaving(&self, node: u32) -> Range<u32> {
         let first = self.first_arcs[node as usize];
         first..self.first_arcs.get(node as usize + 1).map_or(first, |&end| end)
+    }
+
+    /// The node that an arc leaves.
+    pub(crate) fn source(&self, arc: u32) -> u32 {
+        self.first_arcs.partition_point(|&first| first <= arc) as u32 - 1
     }
 
     pub(crate) fn arc(&self, index: u32) -> &Arc {
@@ -191,15 +208,52 @@ impl Lattice {
         }
     }
 
+    /// Whether there is nothing to choose.
+    pub(crate) fn has_one_path(&self) -> bool {
+        self.arcs.len() == self.end() as usize
+    }
+
+    /// The lattice of one path, given as arc indexes. Its symbols are numbered along it.
+    pub(crate) fn only(&self, path: impl IntoIterator<Item = u32>) -> Self {
+        let mut lattice = Self::new(self.unit);
+        for arc in path.into_iter().map(|arc| self.arc(arc)) {
+            lattice.copy_arc(lattice.end() + 1, self, arc, arc.score);
+            lattice.close_node();
+        }
+        lattice
+    }
+
+    /// Adds an arc with the label of another lattice's.
+    pub(crate) fn copy_arc(&mut self, to: u32, other: &Self, arc: &Arc, score: f32) {
+        self.add_arc(to, "", score, Origin::CONTEXT);
+        for symbol in other.label(arc) {
+            self.extend_arc(other.spelling(symbol), symbol.origin);
+        }
+    }
+
+    /// Adds text that is scored with the lattice but is no part of its result.
+    pub(crate) fn add_context(&mut self, text: &str) {
+        for (label, _) in labels_of(text, self.unit) {
+            self.add_certain(label, Origin::CONTEXT);
+        }
+    }
+
+    /// Makes another lattice follow this one.
+    pub(crate) fn append(&mut self, other: &Self) {
+        let start = self.end();
+        for node in 0..other.end() {
+            for arc in other.leaving(node).map(|arc| other.arc(arc)) {
+                self.copy_arc(start + arc.to, other, arc, arc.score);
+            }
+            self.close_node();
+        }
+    }
+
     /// The text of a path, given as arc indexes.
     pub(crate) fn text(&self, path: &[u32]) -> String {
         let mut text = String::new();
         for &arc in path {
-            let label = self.written(self.arc(arc));
-            if self.unit == Unit::Word && script::needs_space(&text, label) {
-                text.push(' ');
-            }
-            text.push_str(label);
+            script::append(&mut text, self.written(self.arc(arc)), self.unit);
         }
         text
     }

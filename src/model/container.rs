@@ -75,6 +75,11 @@ impl Writer {
         self.columns.push((0..T::BYTES).flat_map(plane).collect());
     }
 
+    /// Rising offsets, stored as the lengths between them.
+    pub(crate) fn offsets(&mut self, offsets: &[u32]) {
+        self.numbers(offsets.windows(2).map(|pair| pair[1] - pair[0]));
+    }
+
     pub(crate) fn text(&mut self, text: &str) {
         self.columns.push(text.into());
     }
@@ -107,15 +112,7 @@ pub(crate) struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub(crate) fn open(file: &'a [u8], format: Format) -> Result<Self> {
-        if file.len() < HEADER_END || !file.starts_with(MAGIC) {
-            return Err(Error::invalid("not a gstar model file; make one with `gstar train`"));
-        }
-        let (expected, found) = (word(&file[VERSION_END..]), checksum(file));
-        if expected != found {
-            return Err(damaged(format_args!("checksum {found:08x}, expected {expected:08x}")));
-        }
-        let component = String::from_utf8_lossy(&file[MAGIC.len()..NAME_END]);
-        let component = component.trim_end_matches('\0');
+        let component = component(file)?;
         if component != format.component {
             let expected = format.component;
             return Err(Error::invalid(format!(
@@ -166,9 +163,39 @@ impl<'a> Reader<'a> {
             .collect())
     }
 
+    /// The `ranges + 1` offsets that cut `first..end` into ranges.
+    pub(crate) fn offsets(&mut self, first: u32, end: usize, ranges: usize) -> Result<Vec<u32>> {
+        let mut offsets: Vec<u32> = self.numbers()?;
+        let mut offset = u64::from(first);
+        for slot in &mut offsets {
+            offset += u64::from(std::mem::replace(slot, offset as u32));
+        }
+        ensure(offsets.len() == ranges && offset == end as u64, "ranges do not add up")?;
+        offsets.reserve_exact(1);
+        offsets.push(offset as u32);
+        Ok(offsets)
+    }
+
     pub(crate) fn text(&mut self) -> Result<String> {
         String::from_utf8(self.bytes()?).map_err(|_| damaged("a text column is not UTF-8"))
     }
+}
+
+/// What identifies a file's content, since it holds the checksum.
+pub(crate) fn header(file: &[u8]) -> Option<&[u8]> {
+    file.get(..HEADER_END).filter(|header| header.starts_with(MAGIC))
+}
+
+/// Checks that a file is whole, and says which component it holds.
+pub(crate) fn component(file: &[u8]) -> Result<String> {
+    let header = header(file).ok_or_else(|| {
+        Error::invalid("not a gstar model file, or a damaged one; make one with `gstar train`")
+    })?;
+    let (expected, found) = (word(&header[VERSION_END..]), checksum(file));
+    if expected != found {
+        return Err(damaged(format_args!("checksum {found:08x}, expected {expected:08x}")));
+    }
+    Ok(String::from_utf8_lossy(&header[MAGIC.len()..NAME_END]).trim_end_matches('\0').to_owned())
 }
 
 /// Refuses a file whose columns contradict each other.

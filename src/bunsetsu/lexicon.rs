@@ -1,0 +1,361 @@
+//! The word rules, indexed by spelling and, on demand, by reading.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use rustc_hash::FxHashMap;
+
+use super::proposals::Initials;
+use super::rows::Row;
+use super::{Class, Classes, Cost};
+use crate::Result;
+use crate::model::container::{Reader, Writer, ensure};
+use crate::script::{self, Script};
+use crate::trie::Trie;
+
+/// The rule `class -> word`.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Rule {
+    pub(crate) class: Class,
+    pub(crate) cost: Cost,
+}
+
+/// Rules by key.
+#[derive(Debug)]
+pub(crate) struct Index {
+    pub(crate) trie: Trie,
+    first_rules: Vec<u32>,
+    rules: Vec<Rule>,
+    /// For each node, the probability of meeting any word at or below it.
+    prospects: Vec<Cost>,
+}
+
+impl Index {
+    /// Returns the index and, for each of its rules, which of the given ones it is.
+    fn build(keyed: &[(&str, Rule)], priors: &[f32]) -> (Self, Vec<u32>) {
+        let mut order: Vec<u32> = (0..keyed.len() as u32).collect();
+        order.sort_by_key(|&nth| keyed[nth as usize].0);
+        let (trie, nodes) =
+            Trie::build(&order.iter().map(|&nth| keyed[nth as usize].0).collect::<Vec<_>>());
+        let mut placed: Vec<(u32, u32)> = nodes.into_iter().zip(order).collect();
+        placed.sort_by_key(|&(node, nth)| {
+            (node, keyed[nth as usize].1.class, keyed[nth as usize].1.cost)
+        });
+        let mut first_rules = vec![0; trie.node_count() + 1];
+        placed.iter().for_each(|&(node, _)| first_rules[node as usize + 1] += 1);
+        (1..first_rules.len()).for_each(|node| first_rules[node] += first_rules[node - 1]);
+        let rules = placed.iter().map(|&(_, nth)| keyed[nth as usize].1).collect();
+        let mut index = Self { trie, first_rules, rules, prospects: Vec::new() };
+
+        let mut masses = vec![0.0; index.trie.node_count()];
+        for node in (0..masses.len() as u32).rev() {
+            let own: f32 = index.rules_at(node).map(|rule| index.probability(rule, priors)).sum();
+            masses[node as usize] =
+                own + index.trie.children(node).map(|c| masses[c as usize]).sum::<f32>();
+        }
+        index.prospects = masses.into_iter().map(|mass| Cost::of(mass.into())).collect();
+        (index, placed.into_iter().map(|(_, nth)| nth).collect())
+    }
+
+    fn probability(&self, rule: u32, priors: &[f32]) -> f32 {
+        let Rule { class, cost } = self.rule(rule);
+        priors[usize::from(class)] * cost.score().exp()
+    }
+
+    /// The rules whose key ends at the node, by class and then best first.
+    #[inline]
+    pub(crate) fn rules_at(&self, node: u32) -> Range<u32> {
+        self.first_rules[node as usize]..self.first_rules[node as usize + 1]
+    }
+
+    #[inline]
+    pub(crate) fn rule(&self, rule: u32) -> Rule {
+        self.rules[rule as usize]
+    }
+
+    #[inline]
+    pub(crate) fn prospect(&self, node: u32) -> f32 {
+        self.prospects[node as usize].score()
+    }
+
+    /// A likely word whose key is longer than the node's: what a line's end may have cut short.
+    pub(crate) fn completion(&self, mut node: u32) -> Option<u32> {
+        loop {
+            node = self.trie.children(node).min_by_key(|&child| self.prospects[child as usize])?;
+            if let Some(rule) = self.rules_at(node).min_by_key(|&rule| self.rule(rule).class) {
+                return Some(rule);
+            }
+        }
+    }
+}
+
+/// A word to put in a lexicon. Its texts are folded; an unknown reading is empty.
+pub(crate) struct Entry<'a> {
+    pub(crate) spelling: &'a str,
+    pub(crate) reading: &'a str,
+    pub(crate) lemma: &'a str,
+    pub(crate) category: &'a str,
+    pub(crate) rule: Rule,
+}
+
+impl<'a> Entry<'a> {
+    pub(super) fn of(row: &'a Row, rule: Rule) -> Self {
+        let lemma = if row.lemma.is_empty() { &row.spelling } else { &row.lemma };
+        Self {
+            spelling: &row.spelling,
+            reading: &row.reading,
+            lemma,
+            category: &row.category,
+            rule,
+        }
+    }
+}
+
+/// What the lexicon knows of a word besides its class.
+#[derive(Debug, Default, PartialEq)]
+pub(crate) struct Description {
+    pub(crate) reading: String,
+    pub(crate) lemma: String,
+    pub(crate) category: String,
+}
+
+/// A word is numbered by its rule in `spellings`.
+#[derive(Debug)]
+pub(crate) struct Lexicon {
+    pub(crate) spellings: Index,
+    /// Lines of reading, lemma and category. The first two are edits of the spelling, so that
+    /// all the forms of a verb share one reading, and most nouns one lemma.
+    descriptions: String,
+    description_starts: Vec<u32>,
+    description_ids: Vec<u32>,
+    priors: Vec<f32>,
+    readings: OnceLock<Readings>,
+    pub(super) initials: OnceLock<Initials>,
+}
+
+/// The lexicon as kana input needs it.
+#[derive(Debug)]
+pub(crate) struct Readings {
+    pub(crate) index: Index,
+    /// For each rule of `index`.
+    homophones: Vec<Homophone>,
+    spellings: String,
+}
+
+#[derive(Debug, Clone)]
+pub(crate) struct Homophone {
+    pub(crate) word: u32,
+    /// P(reading | spelling), which a model of written text cannot know.
+    pub(crate) share: Cost,
+    spelling: Range<u32>,
+}
+
+impl Readings {
+    /// A rule's word, with its spelling.
+    pub(crate) fn homophone(&self, rule: u32) -> (&Homophone, &str) {
+        let homophone = &self.homophones[rule as usize];
+        (homophone, slice(&self.spellings, &homophone.spelling))
+    }
+}
+
+fn slice<'a>(text: &'a str, range: &Range<u32>) -> &'a str {
+    &text[range.start as usize..range.end as usize]
+}
+
+fn append(text: &mut String, more: &str) -> Range<u32> {
+    text.push_str(more);
+    (text.len() - more.len()) as u32..text.len() as u32
+}
+
+impl Lexicon {
+    pub(crate) fn build(entries: &[Entry], classes: &Classes) -> Self {
+        let keyed: Vec<_> = entries.iter().map(|entry| (entry.spelling, entry.rule)).collect();
+        let (spellings, order) = Index::build(&keyed, &classes.priors());
+        let (mut descriptions, mut ids) = (String::new(), FxHashMap::default());
+        let id = |nth: u32| {
+            let next = ids.len() as u32;
+            *ids.entry(encode(&entries[nth as usize])).or_insert_with_key(|line| {
+                descriptions.push_str(line);
+                next
+            })
+        };
+        let description_ids = order.into_iter().map(id).collect();
+        Self::assemble(spellings, descriptions, description_ids, classes)
+    }
+
+    fn assemble(
+        spellings: Index,
+        descriptions: String,
+        description_ids: Vec<u32>,
+        classes: &Classes,
+    ) -> Self {
+        let ends = memchr::memchr_iter(b'\n', descriptions.as_bytes()).map(|end| end as u32 + 1);
+        let description_starts = std::iter::once(0).chain(ends).collect();
+        let (priors, readings, initials) = (classes.priors(), OnceLock::new(), OnceLock::new());
+        Self {
+            spellings,
+            descriptions,
+            description_starts,
+            description_ids,
+            priors,
+            readings,
+            initials,
+        }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.description_ids.len()
+    }
+
+    /// A word's probability without context.
+    pub(super) fn probability(&self, word: u32) -> f32 {
+        self.spellings.probability(word, &self.priors)
+    }
+
+    /// Describes a word, given its folded spelling.
+    pub(crate) fn describe(&self, word: u32, spelling: &str) -> Description {
+        let id = self.description_ids[word as usize] as usize;
+        let line = self.description_starts[id]..self.description_starts[id + 1] - 1;
+        decode(slice(&self.descriptions, &line), spelling).unwrap_or_default()
+    }
+
+    /// Built at first use, which takes about a second for the built-in model.
+    pub(crate) fn readings(&self) -> &Readings {
+        self.readings.get_or_init(|| {
+            let (mut keys, mut spellings, mut found) = (String::new(), String::new(), Vec::new());
+            self.spellings.trie.for_each_key(|node, spelling| {
+                let words = self.spellings.rules_at(node);
+                if words.is_empty() {
+                    return;
+                }
+                let read =
+                    |word| (word, self.describe(word, spelling).reading, self.probability(word));
+                let words: Vec<(u32, String, f32)> = words.map(read).collect();
+                let total: f32 = words.iter().map(|word| word.2).sum();
+                // Digits, letters and signs are typed as themselves.
+                let typed = !spelling.chars().any(|c| Script::of(c).is_japanese());
+                let place = append(&mut spellings, spelling);
+                for (word, reading, _) in &words {
+                    let same: f32 =
+                        words.iter().filter(|other| other.1 == *reading).map(|w| w.2).sum();
+                    let read = (!reading.is_empty()).then_some((reading.as_str(), same / total));
+                    for (key, share) in read
+                        .into_iter()
+                        .chain((typed && reading != spelling).then_some((spelling, 1.0)))
+                    {
+                        let homophone = Homophone {
+                            word: *word,
+                            share: Cost::of(share.into()),
+                            spelling: place.clone(),
+                        };
+                        found.push((append(&mut keys, key), homophone));
+                    }
+                }
+            });
+            let keyed: Vec<_> = found
+                .iter()
+                .map(|(key, h)| (slice(&keys, key), self.spellings.rule(h.word)))
+                .collect();
+            let (index, order) = Index::build(&keyed, &self.priors);
+            let homophones = order.into_iter().map(|nth| found[nth as usize].1.clone()).collect();
+            Readings { index, homophones, spellings }
+        })
+    }
+
+    pub(super) fn write(&self, writer: &mut Writer) {
+        let index = &self.spellings;
+        index.trie.write(writer);
+        writer.numbers(index.rules.iter().map(|rule| rule.class));
+        writer.numbers(index.rules.iter().map(|rule| rule.cost.0));
+        writer.offsets(&index.first_rules);
+        writer.numbers(index.prospects.iter().map(|cost| cost.0));
+        writer.text(&self.descriptions);
+        // Ids are given out in order, so 0 can stand for "the next new one".
+        let mut next = 0;
+        writer.numbers(self.description_ids.iter().map(|&id| {
+            let new = id == next;
+            next += u32::from(new);
+            if new { 0 } else { id + 1 }
+        }));
+    }
+
+    pub(super) fn read(reader: &mut Reader, classes: &Classes) -> Result<Self> {
+        let trie = Trie::read(reader)?;
+        let (rule_classes, costs): (Vec<Class>, _) = (reader.numbers()?, reader.bytes()?);
+        ensure(
+            rule_classes.iter().all(|&class| usize::from(class) < classes.len()),
+            "a class is unknown",
+        )?;
+        let rules: Vec<Rule> = rule_classes
+            .into_iter()
+            .zip(costs)
+            .map(|(class, cost)| Rule { class, cost: Cost(cost) })
+            .collect();
+        let first_rules = reader.offsets(0, rules.len(), trie.node_count())?;
+        let prospects: Vec<Cost> = reader.bytes()?.into_iter().map(Cost).collect();
+        let (descriptions, mut ids): (_, Vec<u32>) = (reader.text()?, reader.numbers()?);
+        ensure(prospects.len() == trie.node_count() && ids.len() == rules.len(), "columns differ")?;
+        let mut next = 0..;
+        ids.iter_mut().for_each(|id| *id = id.checked_sub(1).or_else(|| next.next()).unwrap_or(0));
+
+        let lexicon = Self::assemble(
+            Index { trie, first_rules, rules, prospects },
+            descriptions,
+            ids,
+            classes,
+        );
+        let described = |&id: &u32| (id as usize) < lexicon.description_starts.len() - 1;
+        ensure(lexicon.description_ids.iter().all(described), "a description is missing")?;
+        Ok(lexicon)
+    }
+}
+
+/// `head,replaced,cut,tail,category`, separated by tabs. The reading is `head` in place of the
+/// spelling's first `replaced` characters; the lemma is `tail` in place of its last `cut`.
+fn encode(entry: &Entry) -> String {
+    let spelling: Vec<char> = entry.spelling.chars().collect();
+    let (reading, lemma): (Vec<char>, Vec<char>) =
+        (entry.reading.chars().collect(), entry.lemma.chars().collect());
+    let sounded = spelling.iter().map(|&c| script::to_hiragana(c));
+    let kept = sounded.rev().zip(reading.iter().rev()).take_while(|(a, b)| a == *b).count();
+    let shared = spelling.iter().zip(&lemma).take_while(|(a, b)| a == b).count();
+    let clean = |text: &[char]| -> String { text.iter().filter(|c| !c.is_control()).collect() };
+    let (head, replaced) = (clean(&reading[..reading.len() - kept]), spelling.len() - kept);
+    let (cut, tail) = (spelling.len() - shared, clean(&lemma[shared..]));
+    format!("{head}\t{replaced}\t{cut}\t{tail}\t{}\n", entry.category.replace(char::is_control, ""))
+}
+
+fn decode(line: &str, spelling: &str) -> Option<Description> {
+    let mut fields = line.split('\t');
+    let mut reading = String::with_capacity(line.len() + spelling.len());
+    reading.push_str(fields.next()?);
+    reading.extend(spelling.chars().skip(fields.next()?.parse().ok()?).map(script::to_hiragana));
+    let mut stem = spelling.chars();
+    stem.by_ref().rev().take(fields.next()?.parse().ok()?).for_each(drop);
+    let lemma = [stem.as_str(), fields.next()?].concat();
+    Some(Description { reading, lemma, category: fields.next()?.to_owned() })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn descriptions_survive_their_encoding() {
+        let rule = Rule { class: 2, cost: Cost(0) };
+        let words = [
+            ("書いた", "かいた", "書く"),
+            ("ガス管", "がすかん", "ガス管"),
+            ("来い", "こい", "来る"),
+            ("𠮷", "", "吉"),
+        ];
+        for (spelling, reading, lemma) in words {
+            let line = encode(&Entry { spelling, reading, lemma, category: "人", rule });
+            let expected =
+                Description {
+                    reading: reading.into(), lemma: lemma.into(), category: "人".into()
+                };
+            assert_eq!(decode(line.trim_end_matches('\n'), spelling), Some(expected));
+        }
+    }
+}

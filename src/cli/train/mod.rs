@@ -1,0 +1,46 @@
+//! `gstar train`: one subcommand for each kind of model.
+
+mod bunsetsu;
+mod ngram;
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::str::FromStr;
+
+use crate::Result;
+
+#[derive(Debug, clap::Subcommand)]
+#[allow(clippy::large_enum_variant, reason = "there is one, for the life of the process")]
+pub(super) enum Command {
+    /// The bunsetsu grammar, from MeCab dictionaries and analysed text
+    Bunsetsu(bunsetsu::Args),
+    /// An n-gram model from plain text; also converts to and from ARPA
+    Ngram(ngram::Args),
+}
+
+pub(super) fn run(command: Command) -> Result<ExitCode> {
+    match command {
+        Command::Bunsetsu(args) => bunsetsu::run(args),
+        Command::Ngram(args) => ngram::run(args),
+    }
+}
+
+/// `FILE`, or `FILE:WEIGHT`.
+#[derive(Debug, Clone)]
+struct WeightedFile {
+    path: PathBuf,
+    weight: f32,
+}
+
+impl FromStr for WeightedFile {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let weighted =
+            text.rsplit_once(':').and_then(|(path, weight)| Some((path, weight.parse().ok()?)));
+        match weighted.unwrap_or((text, 1.0)) {
+            (path, weight @ 1e-3..=1e6) => Ok(Self { path: path.into(), weight }),
+            _ => Err("a weight must be from 0.001 to 1000000".into()),
+        }
+    }
+}
