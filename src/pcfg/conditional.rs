@@ -25,8 +25,11 @@ pub(super) fn to_standard(mut grammar: Grammar, limits: &Limits) -> Result<Gramm
         .map(|c| ((c.given, c.lhs), grammar.add_nonterminal(grammar.roles[c.lhs as usize].clone())))
         .collect();
     let mut by_weight: Vec<(u32, u32)> = grammar.rules.iter().map(|r| r.lhs).zip(0..).collect();
+    let mut is_listed = vec![false; grammar.rules.len()];
+    conditions.iter().flat_map(|c| &c.listed).for_each(|rule| is_listed[rule.0 as usize] = true);
     // Conditions mostly list the common rules, which this leaves in few ranges.
-    let weight = |rule: u32| grammar.rules[rule as usize].weight;
+    let weight =
+        |rule: u32| grammar.rules[rule as usize].weight + f64::from(is_listed[rule as usize]) * 2.0;
     by_weight.sort_by(|a, b| weight(b.1).total_cmp(&weight(a.1)));
     let rules_of = Lists::new(grammar.roles.len(), by_weight);
     let mut ranks = vec![0; grammar.rules.len()];
@@ -35,7 +38,7 @@ pub(super) fn to_standard(mut grammar: Grammar, limits: &Limits) -> Result<Gramm
     }
 
     let (size, ranges) = (Size::new(limits), FxHashMap::default());
-    let mut transform = Transform { grammar, size, rules_of: &rules_of, ranks, ranges };
+    let mut transform = Transform { grammar, size, rules_of: &rules_of, ranks, is_listed, ranges };
     for rule in 0..transform.ranks.len() as u32 {
         transform.rename_children(rule, &variants)?;
     }
@@ -51,6 +54,8 @@ struct Transform<'a> {
     rules_of: &'a Lists<u32>,
     /// Each original rule's place in `rules_of`.
     ranks: Vec<usize>,
+    /// By original rule: some condition lists it.
+    is_listed: Vec<bool>,
     /// The hidden symbol for a range of a symbol's rules, and their total weight.
     ranges: FxHashMap<(u32, Range<usize>), (u32, f64)>,
 }
@@ -128,10 +133,17 @@ impl Transform<'_> {
             found.push(self.range(lhs, ranks)?);
             return Ok(());
         }
-        let middle = ranks.start.midpoint(ranks.end);
+        let middle = self.middle(lhs, &ranks);
         let (low, high) = listed.split_at(listed.partition_point(|&rank| rank < middle));
         self.cover(lhs, ranks.start..middle, low, found)?;
         self.cover(lhs, middle..ranks.end, high, found)
+    }
+
+    /// Where a range is split: before the unlisted rules, which come last, or else in half.
+    fn middle(&self, lhs: u32, ranks: &Range<usize>) -> usize {
+        let rules = &self.rules_of[lhs][ranks.clone()];
+        let listed = rules.partition_point(|&rule| self.is_listed[rule as usize]);
+        ranks.start + if listed < rules.len() { listed } else { listed / 2 }
     }
 
     fn range(&mut self, lhs: u32, ranks: Range<usize>) -> Result<(u32, f64)> {
@@ -139,14 +151,20 @@ impl Transform<'_> {
             return Ok(known);
         }
         let symbol = self.grammar.add_nonterminal(Role::Hidden);
-        let mass = if ranks.len() == 1 {
-            let rule = &mut self.grammar.rules[self.rules_of[lhs][ranks.start] as usize];
-            let body = std::mem::replace(&mut rule.rhs, vec![Symbol::Nonterminal(symbol)]);
-            let mass = rule.weight;
-            self.add(symbol, body, 1.0)?;
+        let rules = &self.rules_of[lhs][ranks.clone()];
+        // No condition tells unlisted rules apart, so they need no smaller ranges.
+        let mass = if rules.len() == 1 || !self.is_listed[rules[0] as usize] {
+            let mass: f64 =
+                rules.iter().map(|&rule| self.grammar.rules[rule as usize].weight).sum();
+            for &rule in rules {
+                let rule = &mut self.grammar.rules[rule as usize];
+                (rule.lhs, rule.weight) =
+                    (symbol, if mass > 0.0 { rule.weight / mass } else { 1.0 });
+            }
+            self.add(lhs, vec![Symbol::Nonterminal(symbol)], mass)?;
             mass
         } else {
-            let middle = ranks.start.midpoint(ranks.end);
+            let middle = self.middle(lhs, &ranks);
             let halves =
                 [self.range(lhs, ranks.start..middle)?, self.range(lhs, middle..ranks.end)?];
             self.share(symbol, &halves, 1.0)?

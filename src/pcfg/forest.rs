@@ -64,7 +64,7 @@ impl<'a> Forest<'a> {
         let node = self.chart.parser.network.nodes[span.node as usize];
         match node.kind {
             Kind::Root => Ok(leaf),
-            Kind::Complete => self.completions(node.owner, span, budget),
+            Kind::Complete(symbol) => self.completions(symbol, span, budget),
             Kind::After { parent, symbol: Symbol::Terminal(terminal) } => {
                 self.scans(parent, terminal, span, budget)
             }
@@ -84,15 +84,17 @@ impl<'a> Forest<'a> {
         let network = &self.chart.parser.network;
         let nodes = match self.chart.cell(span.start, span.end) {
             Some(cell) => &self.chart.nodes[widen(&cell.items)],
-            None => &network.openings[symbol],
+            None => &network.openings[network.leaders[symbol as usize]],
         };
         budget.spend(nodes.len())?;
         let branch = |&node: &u32| {
-            let last = &network.nodes[node as usize];
-            let rule = last.rule.filter(|_| last.owner == symbol)?;
+            let ending = network.endings[node].iter().find(|ending| ending.lhs == symbol)?;
             let (part, weight) = self.part(Span { node, ..span })?;
-            let weight = weight.times(network.rule_weights[rule as usize]);
-            Some(Branch { rule: Some(rule), parts: [part, None], weight })
+            Some(Branch {
+                rule: Some(ending.rule),
+                parts: [part, None],
+                weight: weight.times(ending.weight),
+            })
         };
         Ok(nodes.iter().filter_map(branch).collect())
     }

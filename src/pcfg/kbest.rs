@@ -234,8 +234,8 @@ impl<'a> KBest<'a> {
             match ranking.item {
                 Item::Span(span) => {
                     let node = &chart.parser.network.nodes[span.node as usize];
-                    if node.kind == Kind::Complete {
-                        tree.events.push(Event::Open(node.owner));
+                    if let Kind::Complete(symbol) = node.kind {
+                        tree.events.push(Event::Open(symbol));
                         open.push(None);
                     }
                 }

@@ -39,6 +39,7 @@ impl<T> Lists<T> {
     }
 
     /// Where a list lies in [`Lists::values`].
+    #[inline]
     pub(super) fn range(&self, list: u32) -> Range<u32> {
         self.starts[list as usize]..self.starts[list as usize + 1]
     }

@@ -3,12 +3,13 @@
 //! A file in one of the [`notation`]s becomes a [`Grammar`], and that a [`Parser`]: its rules as a
 //! `network` of prefix trees, its terminals as a `vocabulary`. To decode, the lattice is spelled
 //! out as an `input` of letters, in which `tokens` are found: these are the rules `c -> x_i` of
-//! G*(x). The `chart` sums and maximises over all trees at once, and is then read as a `forest`
-//! by `kbest`, `sentence`, `prefix` and `estimate`.
+//! G*(x). `earley` sums and maximises over all trees at once in a `chart`, which is then read as a
+//! `forest` by `kbest`, `sentence`, `prefix` and `estimate`.
 
 mod chart;
 mod class;
 mod conditional;
+mod earley;
 pub(crate) mod estimate;
 mod forest;
 mod grammar;
@@ -18,6 +19,7 @@ mod linear;
 mod lists;
 mod network;
 pub(crate) mod notation;
+mod outlook;
 mod parser;
 mod prefix;
 mod reading;

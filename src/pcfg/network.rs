@@ -1,8 +1,9 @@
 //! A grammar's rules in the form that the chart runs on.
 //!
-//! The rules of each nonterminal form a prefix tree, so a node stands for a dotted rule, or for
-//! several. One more node stands for the completed nonterminal. What unary and empty rules do
-//! within one span does not depend on the input, and is worked out here.
+//! Rules form prefix trees, so a node stands for a dotted rule, or for several. Nonterminals that
+//! can begin with each other are always predicted together, so they share a tree: in a treebank
+//! grammar that halves the chart. One more node stands for each completed nonterminal. What unary
+//! and empty rules do within one span does not depend on the input, and is worked out here.
 
 use std::ops::Range;
 
@@ -23,18 +24,23 @@ pub(super) const END_OF_INPUT: Lookahead = 1 << 127;
 
 #[derive(Debug, Clone, Copy)]
 pub(super) struct Node {
-    /// The nonterminal whose rules it belongs to.
+    /// The leader of the nonterminals whose rules it belongs to.
     pub(super) owner: u32,
     pub(super) kind: Kind,
-    /// The rule that ends here.
-    pub(super) rule: Option<u32>,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Kind {
-    Complete,
+    Complete(u32),
     Root,
     After { parent: u32, symbol: Symbol },
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(super) struct Ending {
+    pub(super) rule: u32,
+    pub(super) lhs: u32,
+    pub(super) weight: Weight,
 }
 
 /// A way from one node to another that reads nothing more.
@@ -51,10 +57,13 @@ pub(super) struct Network {
     pub(super) nodes: Vec<Node>,
     /// By nonterminal: its `Complete` node.
     pub(super) complete: Vec<u32>,
-    pub(super) rule_weights: Vec<Weight>,
+    /// By nonterminal: the one that stands for all that share its tree.
+    pub(super) leaders: Vec<u32>,
+    /// By node: the rules that end there.
+    pub(super) endings: Lists<Ending>,
     /// By node: the weight of reaching it over the empty text.
     pub(super) empty: Vec<Weight>,
-    /// By nonterminal: the nodes of its tree that the empty text reaches.
+    /// By leader: the nodes of its tree that the empty text reaches.
     pub(super) openings: Lists<u32>,
     /// By node: nonterminals, each with the node it leads to.
     pub(super) calls: Lists<(u32, u32)>,
@@ -94,25 +103,36 @@ impl Network {
         let usable =
             |rule: &Rule| rule.weight > 0.0 && rule.nonterminals().all(|n| productive[n as usize]);
         let reachable = grammar.reachable(usable);
-        let count = grammar.roles.len() as u32;
-        let of_kind = |kind| (0..count).map(move |owner| Node { owner, kind, rule: None });
-        let mut nodes: Vec<Node> = of_kind(Kind::Complete).chain(of_kind(Kind::Root)).collect();
-        let mut children = FxHashMap::default();
-        for (rule, index) in grammar.rules.iter().zip(0..) {
-            if !usable(rule) || !reachable[rule.lhs as usize] {
-                continue;
-            }
-            let last = rule.rhs.iter().fold(count + rule.lhs, |parent, &symbol| {
-                *children.entry((parent, symbol)).or_insert_with(|| {
-                    let kind = Kind::After { parent, symbol };
-                    nodes.push(Node { owner: rule.lhs, kind, rule: None });
+        let is_used = |(rule, _): &(&Rule, u32)| usable(rule) && reachable[rule.lhs as usize];
+        let rules: Vec<(&Rule, u32)> = grammar.rules.iter().zip(0..).filter(is_used).collect();
+        let corners = rules.iter().filter_map(|(rule, _)| match rule.rhs.first()? {
+            Symbol::Nonterminal(corner) => Some((*corner, rule.lhs)),
+            Symbol::Terminal(_) => None,
+        });
+        let mut leaders = vec![0; grammar.roles.len()];
+        for members in linear::components(leaders.len(), corners).iter() {
+            members.iter().for_each(|&member| leaders[member as usize] = members[0]);
+        }
+
+        let complete = |(&owner, symbol)| Node { owner, kind: Kind::Complete(symbol) };
+        let mut nodes: Vec<Node> = leaders.iter().zip(0..).map(complete).collect();
+        let (mut known, mut endings) = (FxHashMap::default(), Vec::new());
+        for (&Rule { lhs, ref rhs, weight }, rule) in rules {
+            let owner = leaders[lhs as usize];
+            let mut node = |kind| {
+                *known.entry((owner, kind)).or_insert_with(|| {
+                    nodes.push(Node { owner, kind });
                     nodes.len() as u32 - 1
                 })
-            });
-            nodes[last as usize].rule = Some(index);
+            };
+            let root = node(Kind::Root);
+            let last =
+                rhs.iter().fold(root, |parent, &symbol| node(Kind::After { parent, symbol }));
+            endings.push((last, Ending { rule, lhs, weight: Weight::of_rule(weight) }));
         }
-        let rule_weights = grammar.rules.iter().map(|rule| Weight::of_rule(rule.weight)).collect();
-        Self { nodes, complete: (0..count).collect(), rule_weights, ..Self::default() }
+        let (endings, complete) =
+            (Lists::new(nodes.len(), endings), (0..leaders.len() as u32).collect());
+        Self { nodes, complete, leaders, endings, ..Self::default() }
     }
 
     fn numbered(&self) -> impl Iterator<Item = (u32, &Node)> {
@@ -143,9 +163,9 @@ impl Network {
             };
             reached[head as usize] = true;
             terms.push(Term { head, weight: Weight::ONE, factors });
-            terms.extend(node.rule.map(|rule| Term {
-                head: self.complete[node.owner as usize],
-                weight: self.rule_weights[rule as usize],
+            terms.extend(self.endings[head].iter().map(|ending| Term {
+                head: self.complete[ending.lhs as usize],
+                weight: ending.weight,
                 factors: [Some(head), None],
             }));
         }
@@ -158,9 +178,8 @@ impl Network {
     fn links(&self) -> Vec<Link> {
         let mut links = Vec::new();
         for (id, node) in self.numbered() {
-            if let Some(rule) = node.rule.filter(|_| node.kind != Kind::Root) {
-                let complete = self.complete[node.owner as usize];
-                links.push((id, complete, self.rule_weights[rule as usize]));
+            for ending in self.endings[id].iter().filter(|_| node.kind != Kind::Root) {
+                links.push((id, self.complete[ending.lhs as usize], ending.weight));
             }
             if let Kind::After { parent, symbol: Symbol::Nonterminal(symbol) } = node.kind {
                 let child = self.complete[symbol as usize];
@@ -180,6 +199,11 @@ impl Network {
         order.iter().zip(0..).for_each(|(&old, new)| numbers[old as usize] = new);
         self.empty = order.iter().map(|&old| self.empty[old as usize]).collect();
         self.nodes = order.iter().map(|&old| self.nodes[old as usize]).collect();
+        let endings = order
+            .iter()
+            .zip(0..)
+            .flat_map(|(&old, new)| self.endings[old].iter().map(move |&e| (new, e)));
+        self.endings = Lists::new(count, endings);
         self.complete.iter_mut().for_each(|node| *node = numbers[*node as usize]);
         for node in &mut self.nodes {
             if let Kind::After { parent, .. } = &mut node.kind {
@@ -224,7 +248,7 @@ impl Network {
         self.calls = Lists::new(self.nodes.len(), calls);
         self.scans = Lists::new(self.nodes.len(), scans);
         let opens = |&(id, node): &(u32, &Node)| {
-            node.kind != Kind::Complete && !self.empty[id as usize].is_zero()
+            !matches!(node.kind, Kind::Complete(_)) && !self.empty[id as usize].is_zero()
         };
         let openings = self.numbered().filter(opens).map(|(id, node)| (node.owner, id));
         self.openings = Lists::new(self.complete.len(), openings);
@@ -243,10 +267,13 @@ impl Network {
         for (openings, owner) in self.openings.iter().zip(0..) {
             for &node in openings {
                 first[owner as usize] |= reads[node as usize];
-                corners.extend(self.calls[node].iter().map(|call| (call.0, owner)));
+                corners.extend(
+                    self.calls[node].iter().map(|call| (self.leaders[call.0 as usize], owner)),
+                );
             }
         }
         spread(&mut first, corners);
+        let first: Vec<_> = self.leaders.iter().map(|&leader| first[leader as usize]).collect();
 
         let mut follow = reads;
         follow[self.complete[grammar.start as usize] as usize] = END_OF_INPUT;

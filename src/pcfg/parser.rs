@@ -7,6 +7,7 @@ use super::forest::{Forest, Item};
 use super::input::{Input, Letter};
 use super::kbest::{Derivation, KBest, fingerprint};
 use super::network::Network;
+use super::outlook::Reversed;
 use super::vocabulary::Vocabulary;
 use super::weight::Weight;
 use super::{Grammar, Limits, Prefix, Reading, conditional, sentence};
@@ -19,6 +20,7 @@ use crate::lattice::Lattice;
 pub(crate) struct Parser {
     pub(super) grammar: Grammar,
     pub(super) network: Network,
+    pub(super) reversed: Reversed,
     pub(super) vocabulary: Vocabulary,
     pub(super) limits: Limits,
 }
@@ -89,7 +91,8 @@ impl Parser {
         let grammar = conditional::to_standard(grammar, limits)?;
         let network = Network::new(&grammar, limits)?;
         let vocabulary = Vocabulary::new(&grammar.terminals);
-        Ok(Self { grammar, network, vocabulary, limits: *limits })
+        let reversed = Reversed::new(&network, &grammar);
+        Ok(Self { grammar, network, reversed, vocabulary, limits: *limits })
     }
 
     /// Whether plain text is meant as words or as characters.
@@ -108,7 +111,8 @@ impl Parser {
         let chart = Chart::new(self, &input, budget)?;
         let total = chart.total();
         if total.is_zero() {
-            return Ok(Outcome::NoMatch(Prefix::new(&chart, budget)?));
+            drop(chart);
+            return Ok(Outcome::NoMatch(Prefix::new(self, &input, budget)?));
         }
         let (mut readings, proven) = if options.sentences {
             let found = sentence::search(&chart, options.nbest, budget)?;
@@ -147,7 +151,7 @@ impl Parser {
         budget: &mut Budget,
     ) -> Result<Prefix> {
         let (input, _) = Input::new(lattice, &self.vocabulary, options.scale, options.joins_words);
-        Prefix::new(&Chart::new(self, &input, budget)?, budget)
+        Prefix::new(self, &input, budget)
     }
 
     fn best_trees(

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
+use super::Parser;
 use super::chart::{Chart, Span};
 use super::forest::{Forest, Item};
 use super::grammar::Terminal;
+use super::input::Input;
 use super::kbest::KBest;
 use super::lists::widen;
 use super::reading::Reading;
@@ -22,7 +24,8 @@ pub(crate) struct Prefix {
 }
 
 impl Prefix {
-    pub(super) fn new(chart: &Chart, budget: &mut Budget) -> Result<Self> {
+    pub(super) fn new(parser: &Parser, input: &Input, budget: &mut Budget) -> Result<Self> {
+        let chart = &Chart::of_prefix(parser, input, budget)?;
         let forest = Forest::new(chart);
         let mut derivations = KBest::new(&forest);
         let (mut pieces, mut next) = (Vec::new(), chart.furthest);
@@ -31,9 +34,8 @@ impl Prefix {
             next = caller(chart, span, budget)?;
         }
         let path: Vec<u32> = pieces.into_iter().rev().flatten().collect();
-        let input = chart.input.along(&path);
-        let expected = expected(&Chart::of_prefix(chart.parser, &input, budget)?);
-        Ok(Self { matched: Reading::of_path(chart.input, &path), expected })
+        let expected = expected(&Chart::of_prefix(parser, &input.along(&path), budget)?);
+        Ok(Self { matched: Reading::of_path(input, &path), expected })
     }
 }
 
@@ -44,7 +46,7 @@ fn caller(chart: &Chart, span: Span, budget: &mut Budget) -> Result<Option<Span>
     let mut seen = rustc_hash::FxHashSet::default();
     for group in &chart.groups[widen(&chart.columns[span.start as usize].groups)] {
         let mut open = vec![group.symbol];
-        while let Some(symbol) = open.pop() {
+        while let Some(symbol) = open.pop().map(|symbol| network.leaders[symbol as usize]) {
             budget.spend(4)?;
             if symbol == wanted {
                 let node = chart.nodes[chart.waiting[group.waiting.start as usize].item as usize];

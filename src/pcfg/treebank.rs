@@ -114,18 +114,23 @@ impl Treebank {
             if count < LEAST_CONTEXT_COUNT || lexical[lhs as usize] > total / 2.0 {
                 continue;
             }
-            let (reserved, mut unseen) = (seen.len() as f64, total);
-            let mut listed = Vec::new();
+            // A rule seen here once is left to the rest, which keeps the grammar small.
+            let (mut listed, mut others, mut rest) = (Vec::new(), total, 0.0);
+            let reserved = seen.len() as f64;
             for &((_, _, rule), count) in seen {
                 let overall = grammar.rules[rule as usize].weight;
-                listed.push((rule, count + reserved * overall / total));
-                unseen -= overall;
+                if count > 1.0 {
+                    listed.push((rule, count + reserved * overall / total));
+                    others -= overall;
+                } else {
+                    rest += count;
+                }
             }
             grammar.conditions.push(Condition {
                 given,
                 lhs,
                 listed,
-                rest: reserved * unseen / total,
+                rest: rest + reserved * others / total,
             });
         }
     }
@@ -145,7 +150,9 @@ impl Treebank {
     fn finish(mut self) -> Result<(Grammar, Vec<Vec<u32>>)> {
         let start = match self.roots.first_key_value() {
             None => {
-                return Err(Error::invalid("there are no trees; write them as (S (NP I) (VP run))"));
+                return Err(Error::invalid(
+                    "there are no trees; write them as (S (NP I) (VP run))",
+                ));
             }
             Some((&only, _)) if self.roots.len() == 1 => only,
             Some(_) => {

@@ -55,6 +55,7 @@ impl Weight {
         Self { best: ln, mantissa, exponent: exponent as i32, ..Self::ONE }
     }
 
+    #[inline]
     pub(super) fn is_zero(&self) -> bool {
         self.count == 0.0
     }
