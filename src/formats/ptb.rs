@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::text::{self, Encoding};
+use crate::api::{TreeNode, TreeNodeKind};
 use crate::{Error, Result};
 
 /// Each node comes before its descendants.
@@ -77,6 +78,24 @@ pub(crate) fn parse(text: &str) -> Result<Vec<Tree>> {
         None => Ok(trees),
         Some(_) => Err(Error::invalid(format!("line {first_line}: this tree lacks a `)`"))),
     }
+}
+
+/// A result's tree on one line, without its tags: `(S (NP I) (VP run))`.
+pub(crate) fn write(tree: &[TreeNode]) -> String {
+    let (mut text, mut open) = (String::new(), Vec::new());
+    for (node, index) in tree.iter().zip(0..).filter(|(node, _)| node.kind() != TreeNodeKind::Tag) {
+        while open.pop_if(|last| Some(*last) != node.parent).is_some() {
+            text.push(')');
+        }
+        text.push_str(if text.is_empty() { "" } else { " " });
+        if node.kind() == TreeNodeKind::Symbol {
+            text.push('(');
+            open.push(index);
+        }
+        text += &node.label.replace('(', "-LRB-").replace(')', "-RRB-").replace(['\n', '\r'], " ");
+        text += &node.features;
+    }
+    text + &")".repeat(open.len())
 }
 
 fn tokens(line: &str) -> impl Iterator<Item = &str> {
@@ -155,6 +174,26 @@ mod tests {
         assert_eq!(cleaned(keyaki, true), expected("((IP-MAT (PP (N 雨) (-LRB- 「)) (VB 降る)))"));
         let penn = "(S (NP (-NONE- *T*-1)) (SYM *) (: ;))";
         assert_eq!(cleaned(penn, false), expected("(S (SYM *) (: ;))"));
+    }
+
+    #[test]
+    fn writes_a_result_on_one_line() {
+        use TreeNodeKind::{Symbol, Tag, Word};
+        let nodes = [
+            (Symbol, "S", None),
+            (Symbol, "E", Some(0)),
+            (Symbol, "P", Some(0)),
+            (Word, "(", Some(2)),
+            (Tag, "t", Some(2)),
+            (Word, "a", Some(0)),
+        ];
+        let node = |(kind, label, parent): (TreeNodeKind, &str, _)| TreeNode {
+            kind: kind.into(),
+            label: label.to_owned(),
+            parent,
+            ..TreeNode::default()
+        };
+        assert_eq!(write(&nodes.map(node)), "(S (E) (P -LRB-) a)");
     }
 
     #[test]

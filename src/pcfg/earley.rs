@@ -192,7 +192,8 @@ impl<'a> Filler<'a> {
             completions: vec![Vec::new(); columns],
             callers: vec![Vec::new(); network.complete.len()],
             called: Vec::new(),
-            sifted: Vec::new(), lefts: Vec::new(),
+            sifted: Vec::new(),
+            lefts: Vec::new(),
             steps: network.nodes.len() + ITEM_STEPS * columns,
         }
     }

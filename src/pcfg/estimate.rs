@@ -8,7 +8,7 @@ use super::forest::{Forest, Item};
 use super::input::Input;
 use super::linear::{self, Term};
 use super::weight::Weight;
-use super::{Grammar, Limits, Parser};
+use super::{Grammar, Limits, Options, Parser};
 use crate::api::Unit;
 use crate::budget::Budget;
 use crate::lattice::Lattice;
@@ -76,7 +76,7 @@ pub(super) struct Expectation {
 /// total. It flows down from the root, split among the branches by their inside probabilities.
 pub(super) fn expected_counts(parser: &Parser, lattice: &Lattice) -> Result<Option<Expectation>> {
     let budget = &mut Budget::unlimited();
-    let (input, _) = Input::new(lattice, &parser.vocabulary, 1.0, false);
+    let (input, _) = Input::new(lattice, &parser.vocabulary, &Options::default());
     let chart = Chart::new(parser, &input, budget)?;
     if chart.total().is_zero() {
         return Ok(None);

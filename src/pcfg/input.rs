@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::FxHashMap;
 
+use super::Options;
 use super::lists::Lists;
 use super::vocabulary::{Vocabulary, Word};
 use crate::Result;
@@ -56,19 +57,24 @@ pub(super) struct Input<'a> {
 const LOWEST_SCORE: f64 = -1e5;
 
 impl<'a> Input<'a> {
-    /// Multiplies the lattice's scores by `scale` and divides them by their total, whose logarithm
+    /// Scales the lattice's scores and divides them by their total, whose logarithm
     /// is returned too.
     pub(super) fn new(
         lattice: &'a Lattice,
         vocabulary: &'a Vocabulary,
-        scale: f64,
-        joins_words: bool,
+        options: &Options,
     ) -> (Self, f64) {
         let arcs = |node| lattice.leaving(node).map(|arc| lattice.arc(arc));
         let end = lattice.end();
+        let channel = |arc: &Arc| {
+            let letters = lattice.folded(arc).filter(|c| !c.is_whitespace()).count();
+            let length = if lattice.unit == Unit::Word { letters.min(1) } else { letters };
+            arc.score + options.length_bonus * length as f32
+        };
         let mut onward = vec![0.0; end as usize + 1];
-        let through =
-            |arc: &Arc, onward: &[f64]| f64::from(arc.score) * scale + onward[arc.to as usize];
+        let through = |arc: &Arc, onward: &[f64]| {
+            f64::from(channel(arc)) * options.scale + onward[arc.to as usize]
+        };
         for node in (0..end).rev() {
             onward[node as usize] = log_sum(arcs(node).map(|arc| through(arc, &onward)));
         }
@@ -92,7 +98,7 @@ impl<'a> Input<'a> {
                         let score = through(arc, &onward) - onward[node as usize];
                         edges.push(Edge {
                             score: score.max(LOWEST_SCORE),
-                            channel: arc.score,
+                            channel: channel(arc),
                             ..edge
                         });
                     } else {
@@ -107,7 +113,7 @@ impl<'a> Input<'a> {
             }
         }
         edges.close();
-        (Self { edges, unit: lattice.unit, joins_words }, onward[0])
+        (Self { edges, unit: lattice.unit, joins_words: options.joins_words }, onward[0])
     }
 
     pub(super) fn end(&self) -> u32 {

@@ -32,13 +32,14 @@ mod vocabulary;
 mod weight;
 
 pub(crate) use grammar::Grammar;
-pub(crate) use parser::{Match, Options, Outcome, Parser};
+pub(crate) use parser::{Options, Outcome, Parser};
 pub(crate) use prefix::Prefix;
-pub(crate) use reading::{NodeKind, Reading};
+pub(crate) use reading::{Node, NodeKind, Reading, Slot, Word};
 
 /// Bounds on grammars and on parsing with them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::Args)]
-#[group(id = "grammar-limits")]
+#[command(about = None, long_about = None)]
+#[group(id = "grammar_limits")]
 pub(crate) struct Limits {
     /// The most symbols in a grammar's rules, once repeats and imports are expanded
     #[arg(long, env = "GSTAR_MAX_GRAMMAR_SIZE", value_name = "N")]

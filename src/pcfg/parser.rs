@@ -33,6 +33,8 @@ pub(crate) struct Options {
     pub(crate) sentences: bool,
     /// Multiplies the lattice's scores, which weighs them against the grammar's.
     pub(crate) scale: f64,
+    /// Added to the lattice's score for each character or word.
+    pub(crate) length_bonus: f32,
     /// In a word lattice, a terminal may run across words that no space would separate.
     pub(crate) joins_words: bool,
     pub(crate) confidence: bool,
@@ -45,6 +47,7 @@ impl Default for Options {
             nbest: 1,
             sentences: false,
             scale: 1.0,
+            length_bonus: 0.0,
             joins_words: false,
             confidence: false,
             min_coverage: 0.0,
@@ -106,8 +109,7 @@ impl Parser {
         options: &Options,
         budget: &mut Budget,
     ) -> Result<Outcome> {
-        let (input, ln_paths) =
-            Input::new(lattice, &self.vocabulary, options.scale, options.joins_words);
+        let (input, ln_paths) = Input::new(lattice, &self.vocabulary, options);
         let chart = Chart::new(self, &input, budget)?;
         let total = chart.total();
         if total.is_zero() {
@@ -150,7 +152,7 @@ impl Parser {
         options: &Options,
         budget: &mut Budget,
     ) -> Result<Prefix> {
-        let (input, _) = Input::new(lattice, &self.vocabulary, options.scale, options.joins_words);
+        let (input, _) = Input::new(lattice, &self.vocabulary, options);
         Prefix::new(self, &input, budget)
     }
 

@@ -116,6 +116,11 @@ impl Reading {
         builder.reading
     }
 
+    /// Where a word starts in code points, or for one past the last, where the text ends.
+    pub(crate) fn offset_of(&self, word: usize) -> usize {
+        self.words.get(word).map_or_else(|| self.text.chars().count(), |word| word.offset)
+    }
+
     /// The text from the first of some words to the last.
     pub(crate) fn text_of(&self, words: Range<usize>) -> &str {
         match &self.words[words] {

@@ -21,14 +21,11 @@ pub(super) fn read(
     import: Import,
     limits: &Limits,
 ) -> Result<Draft> {
-    let files = Files::new(file, &mut *import, limits)?;
-    let first = Rc::clone(&files.all[0]);
-    let (symbols, open) = Default::default();
-    let mut linker = Linker { files, builder: Builder::new(limits), symbols, open, file: 0 };
+    let linker = Linker::expand_all(file, &mut *import, limits)?;
+    let first = Rc::clone(&linker.files.all[0]);
     let definitions = &first.module.definitions;
-    let places = definitions.iter().enumerate().map(|(rule, d)| (linker.symbol((0, rule)), d.at));
+    let places = definitions.iter().enumerate().map(|(rule, d)| (linker.symbols[&(0, rule)], d.at));
     let places: Vec<_> = places.collect();
-    linker.define_all()?;
 
     let find = |name: &String| {
         let bare = name.trim_matches(['$', '<', '>']);
@@ -56,6 +53,10 @@ pub(super) fn read(
     Ok(Draft { grammar: linker.builder.finish(&starts)?, places, warnings })
 }
 
+pub(super) fn follow_imports(file: Cursor, import: Import, limits: &Limits) -> Result<()> {
+    Linker::expand_all(file, &mut *import, limits).map(drop)
+}
+
 struct Linker<'a> {
     files: Files<'a>,
     builder: Builder,
@@ -66,7 +67,18 @@ struct Linker<'a> {
     file: usize,
 }
 
-impl Linker<'_> {
+impl<'a> Linker<'a> {
+    fn expand_all(first: Cursor, import: Import<'a>, limits: &'a Limits) -> Result<Self> {
+        let (files, builder) = (Files::new(first, import, limits)?, Builder::new(limits));
+        let mut linker =
+            Self { files, builder, symbols: FxHashMap::default(), open: Vec::new(), file: 0 };
+        for rule in 0..linker.files.all[0].module.definitions.len() {
+            linker.symbol((0, rule));
+        }
+        linker.define_all()?;
+        Ok(linker)
+    }
+
     fn symbol(&mut self, (file, rule): RuleId) -> u32 {
         *self.symbols.entry((file, rule)).or_insert_with(|| {
             self.open.push((file, rule));

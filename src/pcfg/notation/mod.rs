@@ -12,6 +12,8 @@ mod tests;
 mod write;
 mod xml;
 
+use std::path::Path;
+
 use cursor::Cursor;
 pub(crate) use write::write;
 
@@ -57,9 +59,35 @@ pub(crate) fn read(
     draft.check(file, starts.is_empty())
 }
 
+/// Only asks for each file that a grammar imports.
+pub(crate) fn follow_imports(
+    name: &str,
+    text: &str,
+    import: Import,
+    limits: &Limits,
+) -> Result<()> {
+    let file = Cursor::new(name, text);
+    if Notation::of(file) == Notation::Nltk {
+        Ok(())
+    } else {
+        link::follow_imports(file, import, limits)
+    }
+}
+
+/// Whether a file's name says that it is a grammar.
+pub(crate) fn is_grammar(name: &str) -> bool {
+    let extension = name.rsplit_once('.').map_or("", |(_, extension)| extension);
+    matches!(extension, "cfg" | "pcfg" | "gram" | "jsgf" | "abnf" | "grxml")
+}
+
+pub(crate) fn read_file(path: &Path, encoding: Option<Encoding>) -> Result<String> {
+    let bytes = std::fs::read(path).map_err(|error| Error::io(path, error))?;
+    decode(&bytes, encoding).map_err(|error| error.at(path.display()))
+}
+
 /// A grammar file's text. Old grammars have stray Latin-1 in their comments, so bad bytes are only
 /// refused later, and only in a rule.
-pub(crate) fn decode(bytes: &[u8], encoding: Option<Encoding>) -> Result<String> {
+fn decode(bytes: &[u8], encoding: Option<Encoding>) -> Result<String> {
     text::decode(bytes, encoding).or_else(|error| match bytes.contains(&0) {
         true => Err(error),
         false => Ok(String::from_utf8_lossy(bytes).into_owned()),

@@ -4,6 +4,7 @@ mod brute_force;
 mod estimation;
 
 use super::notation::read;
+use super::parser::Match;
 use super::*;
 use crate::api::Unit;
 use crate::budget::Budget;
