@@ -59,6 +59,9 @@ enum Gap {
     Unspaced,
 }
 
+/// The states of the trie in which a walk goes on.
+type Onward = [Option<(u32, Gap)>; 2];
+
 #[derive(Debug)]
 pub(super) struct Tokens<'a> {
     input: &'a Input<'a>,
@@ -159,12 +162,7 @@ impl<'a> Tokens<'a> {
 
     /// Where an edge takes a walk whose last character was `last`, and the states whose literals
     /// it ends.
-    fn read(
-        &self,
-        walk: Walk,
-        last: char,
-        edge: &Edge,
-    ) -> ([Option<(u32, Gap)>; 2], [Option<u32>; 2]) {
+    fn read(&self, walk: Walk, last: char, edge: &Edge) -> (Onward, [Option<u32>; 2]) {
         let child = |state, c| self.vocabulary.child(state, c);
         let plain = |state: Option<u32>| state.map(|state| (state, Gap::Nothing));
         let stay = ([Some((walk.state, walk.gap)), None], [None; 2]);
