@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use serde::Deserialize;
-use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+use serde::de::{self, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 
+use super::json_frames::{Append, Packer, Score};
 use super::lines::{Fault, Lines};
 use super::{Entries, Entry, Implied, Options, Origin, Record};
 use crate::api::segment::Input;
@@ -16,10 +17,11 @@ use crate::api::{
 use crate::{Error, Result, script};
 
 /// The keys that are read, besides `frames`. Which of them count depends on `kind`.
-const KEYS: [&str; 19] = [
+const KEYS: [&str; 20] = [
     "id",
     "kind",
     "truth",
+    "clues",
     "best",
     "symbols",
     "text",
@@ -241,8 +243,9 @@ impl Object {
 
     fn record(mut self, options: &Options) -> Result<Record> {
         let mut record = Record::default();
-        // Decoding does not depend on these two, so whatever else they hold is no error.
+        // Decoding does not depend on these three, so whatever else they hold is no error.
         record.truth = self.get("truth").unwrap_or_default();
+        record.clues = self.get("clues").ok().flatten().unwrap_or_default();
         record.best = self.get("best").unwrap_or_default();
         let input = match self.kind()?.as_str() {
             "slots" => Input::Slots(self.slots(&mut record, options)?),
@@ -381,116 +384,6 @@ impl<'de> Visitor<'de> for &mut Object {
             key.clear();
         }
         Ok(())
-    }
-}
-
-/// Reads one of the three levels of `frames`.
-enum Packer<'a> {
-    Frames(&'a mut PackedFrames),
-    Frame(&'a mut PackedFrames),
-    Candidate(&'a mut PackedFrames),
-}
-
-impl<'de> DeserializeSeed<'de> for Packer<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
-        json.deserialize_seq(self)
-    }
-}
-
-impl<'de> Visitor<'de> for Packer<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str(match self {
-            Self::Frames(_) => "a list of frames",
-            Self::Frame(_) => "a list of [label, score] pairs",
-            Self::Candidate(_) => "[label, score]",
-        })
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut list: A) -> Result<(), A::Error> {
-        match self {
-            Self::Frames(packed) => {
-                while list.next_element_seed(Packer::Frame(packed))?.is_some() {}
-            }
-            Self::Frame(packed) => {
-                let before = packed.scores.len();
-                while list.next_element_seed(Packer::Candidate(packed))?.is_some() {}
-                packed.counts.push((packed.scores.len() - before) as u32);
-            }
-            Self::Candidate(packed) => {
-                let before = packed.label_text.len();
-                let label = list.next_element_seed(Append(&mut packed.label_text))?;
-                let Some(((), Score(score))) = label.zip(list.next_element()?) else {
-                    return Err(de::Error::custom("expected [label, score]"));
-                };
-                if list.next_element::<IgnoredAny>()?.is_some() {
-                    return Err(de::Error::custom("expected [label, score] and nothing more"));
-                }
-                packed.label_lengths.push((packed.label_text.len() - before) as u32);
-                packed.scores.push(score as f32);
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Reads a string onto the end of another.
-struct Append<'a>(&'a mut String);
-
-impl<'de> DeserializeSeed<'de> for Append<'_> {
-    type Value = ();
-
-    fn deserialize<D: Deserializer<'de>>(self, json: D) -> Result<(), D::Error> {
-        json.deserialize_str(self)
-    }
-}
-
-impl Visitor<'_> for Append<'_> {
-    type Value = ();
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a label in quotes")
-    }
-
-    fn visit_str<E>(self, text: &str) -> Result<(), E> {
-        self.0.push_str(text);
-        Ok(())
-    }
-}
-
-/// A number, which may stand in quotes as `"-Infinity"` must.
-struct Score(f64);
-
-impl<'de> Deserialize<'de> for Score {
-    fn deserialize<D: Deserializer<'de>>(json: D) -> Result<Self, D::Error> {
-        json.deserialize_any(Score(0.0))
-    }
-}
-
-impl Visitor<'_> for Score {
-    type Value = Self;
-
-    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.write_str("a score")
-    }
-
-    fn visit_f64<E>(self, score: f64) -> Result<Self, E> {
-        Ok(Self(score))
-    }
-
-    fn visit_i64<E>(self, score: i64) -> Result<Self, E> {
-        Ok(Self(score as f64))
-    }
-
-    fn visit_u64<E>(self, score: u64) -> Result<Self, E> {
-        Ok(Self(score as f64))
-    }
-
-    fn visit_str<E: de::Error>(self, text: &str) -> Result<Self, E> {
-        text.parse().map(Self).map_err(|_| E::invalid_type(de::Unexpected::Str(text), &self))
     }
 }
 

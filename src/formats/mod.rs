@@ -7,6 +7,7 @@ mod charset;
 pub(crate) mod ctm;
 mod detect;
 mod hocr;
+mod json_frames;
 mod jsonl;
 mod julius;
 mod kaldi;

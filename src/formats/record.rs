@@ -57,6 +57,8 @@ pub(crate) struct Record {
     pub(crate) error: Option<Error>,
     /// The right text.
     pub(crate) truth: Option<String>,
+    /// Clues that the right analysis has, for a text that has several.
+    pub(crate) clues: Vec<String>,
     /// The recognizer's own reading.
     pub(crate) best: Option<String>,
     /// The line of the file on which it starts.

@@ -1,0 +1,83 @@
+//! `gstar decode`: files in, corrected text out.
+
+mod backend;
+mod output;
+mod report;
+mod worker;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::time::Duration;
+
+use self::backend::{Backend, Session};
+use self::output::Output;
+use self::report::Report;
+use self::worker::Worker;
+use super::{input, options, parallel, wrong_usage};
+use crate::{Error, Result};
+
+/// How long a batch should take: long enough to hide locking, or a round trip to a server.
+const LOCAL_PACE: Duration = Duration::from_millis(10);
+
+#[derive(Debug, clap::Args)]
+pub(super) struct Args {
+    /// What to print
+    #[arg(long, short, value_name = "FORM", default_value = "text")]
+    output: Output,
+
+    /// How many segments to decode at once [default: the number of cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+
+    #[command(flatten)]
+    input: input::Args,
+
+    #[command(flatten)]
+    options: options::Args,
+}
+
+pub(super) fn run(args: Args) -> Result<ExitCode> {
+    let Args { output, threads, input, options } = args;
+    if let Some(page) = output.page().filter(|_| input.files.len() > 1) {
+        wrong_usage(format_args!("--output {page} writes one document; give it one file"));
+    }
+    let mut config = options.config(input.encoding)?;
+    output.ask_for_what_it_prints(&mut config);
+    let (backend, pace) = (Backend::local(options.engine()?), LOCAL_PACE);
+    backend.check(&config)?;
+
+    let mut report = Report::new(input.total_bytes(), !input.is_typed());
+    if config.nbest > 1 && !output.prints_alternatives() {
+        report.warn("--nbest", "only the best reading is printed; try --output nbest or json");
+    }
+    if input.is_typed() {
+        eprintln!("gstar: reading standard input; Ctrl-D ends it");
+    }
+    let sized = |item: input::Item| {
+        let size = item.entry.size();
+        (item, size)
+    };
+    let items = input.items(&config, output.page())?.map(sized);
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    let (backend, config) = (Arc::new(backend), Arc::new(config));
+    let worker = || {
+        let mut worker = Worker { session: Session::new(backend.clone(), config.clone()), output };
+        move |batch| worker.run(batch)
+    };
+
+    let mut stdout = io::stdout().lock();
+    for outcome in
+        parallel::map_in_order(items, threads.map_or_else(cores, usize::from), pace, worker)?
+    {
+        let outcome = outcome?;
+        match report.aside(|| stdout.write_all(&outcome.output).and_then(|()| stdout.flush())) {
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => break,
+            written => written.map_err(|error| Error::io("standard output", error))?,
+        }
+        outcome.messages.into_iter().for_each(|message| report.say(message));
+        report.advance(outcome.segments, outcome.position);
+        outcome.fatal.map_or(Ok(()), Err)?;
+    }
+    Ok(if report.failed() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+}

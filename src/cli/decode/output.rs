@@ -1,0 +1,87 @@
+//! The forms of `--output`: what each needs from the decoder, and its writer.
+
+use std::io::{self, Write};
+
+use crate::api::{Config, SegmentResult};
+use crate::formats::{Format, Record, ctm, mecab, nbest};
+use crate::{Error, Result};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Output {
+    /// One line a segment
+    Text,
+    /// One result a line, in the proto3 JSON mapping
+    #[value(alias = "jsonl")]
+    Json,
+    /// Rows of id, rank, score and text
+    #[value(alias = "tsv")]
+    Nbest,
+    /// One word a line with its features, then EOS
+    Mecab,
+    /// Words with spaces between them
+    Wakati,
+    /// One word a line with its time
+    Ctm,
+    /// The hOCR input, corrected
+    Hocr,
+    /// The ALTO input, corrected
+    Alto,
+}
+
+impl Output {
+    /// The input format that it writes back.
+    pub(super) fn page(self) -> Option<Format> {
+        match self {
+            Self::Hocr => Some(Format::Hocr),
+            Self::Alto => Some(Format::Alto),
+            _ => None,
+        }
+    }
+
+    pub(super) fn prints_alternatives(self) -> bool {
+        matches!(self, Self::Json | Self::Nbest)
+    }
+
+    /// Spares the decoder the work whose results would not be printed.
+    pub(super) fn ask_for_what_it_prints(self, config: &mut Config) {
+        config.omit_words = matches!(self, Self::Text | Self::Nbest | Self::Hocr | Self::Alto);
+        config.omit_confidence = !matches!(self, Self::Json | Self::Ctm);
+        config.character_spans |= self.page().is_some();
+    }
+
+    /// Whether the result has what this form needs.
+    pub(super) fn check(self, result: &SegmentResult) -> Result<()> {
+        if self == Self::Ctm && !ctm::is_timed(result) {
+            return Err(Error::invalid(
+                "--output ctm needs times, and this segment has none; for frames, add --frame-seconds",
+            ));
+        }
+        Ok(())
+    }
+
+    pub(super) fn write(
+        self,
+        out: &mut Vec<u8>,
+        record: &Record,
+        result: &SegmentResult,
+    ) -> io::Result<()> {
+        match self {
+            Self::Text => {
+                let on_one_line = |byte| if matches!(byte, b'\n' | b'\r') { b' ' } else { byte };
+                out.extend(result.text().bytes().map(on_one_line));
+                out.write_all(b"\n")
+            }
+            Self::Json => {
+                serde_json::to_writer(&mut *out, result)?;
+                out.write_all(b"\n")
+            }
+            Self::Nbest => nbest::write(out, result),
+            Self::Mecab => mecab::write(out, result),
+            Self::Wakati => mecab::write_wakati(out, result),
+            Self::Ctm => ctm::write(out, result),
+            Self::Hocr | Self::Alto => {
+                record.layout.iter().try_for_each(|layout| layout.write(out, result))
+            }
+        }
+    }
+}

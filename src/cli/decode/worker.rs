@@ -1,0 +1,117 @@
+//! Turns a batch of entries into output and messages.
+
+use std::collections::VecDeque;
+
+use super::backend::Session;
+use super::output::Output;
+use super::report::Message;
+use crate::api::SegmentResult;
+use crate::cli::input::Item;
+use crate::cli::parallel::Batch;
+use crate::formats::{Entry, Record, layout};
+use crate::{Error, Result};
+
+/// What became of a batch.
+#[derive(Default)]
+pub(super) struct Outcome {
+    pub(super) output: Vec<u8>,
+    pub(super) messages: Vec<Message>,
+    pub(super) segments: u64,
+    pub(super) position: u64,
+    /// Why nothing more can be decoded.
+    pub(super) fatal: Option<Error>,
+}
+
+pub(super) struct Worker {
+    pub(super) session: Session,
+    pub(super) output: Output,
+}
+
+impl Worker {
+    /// The last segment's text is carried to the next batch, whose first may continue it.
+    pub(super) fn run(&mut self, batch: Batch<Item, String>) -> Outcome {
+        let Batch { items, carried, to_carry } = batch;
+        let (mut outcome, mut last_text) = (Outcome::default(), None);
+        outcome.fatal = self.decode(items, || carried.wait(), &mut last_text, &mut outcome).err();
+        to_carry.get_or_init(|| last_text.unwrap_or_else(|| carried.wait().clone()));
+        outcome
+    }
+
+    fn decode<'a>(
+        &mut self,
+        items: Vec<Item>,
+        carried: impl Fn() -> &'a String,
+        last_text: &mut Option<String>,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let mut waiting = VecDeque::new();
+        for mut item in items {
+            item.entry = item.entry.parsed();
+            if let Entry::Record(record) = &mut item.entry {
+                if std::mem::take(&mut record.segment.continues_previous)
+                    && record.segment.text_before.is_empty()
+                {
+                    waiting.drain(..).try_for_each(|item| self.answer(item, last_text, outcome))?;
+                    record.segment.text_before =
+                        last_text.as_ref().unwrap_or_else(|| carried()).clone();
+                }
+                if record.error.is_none() {
+                    self.session.send(&record.implied, &mut record.segment)?;
+                }
+            }
+            waiting.push_back(item);
+        }
+        waiting.drain(..).try_for_each(|item| self.answer(item, last_text, outcome))
+    }
+
+    fn answer(
+        &mut self,
+        item: Item,
+        last_text: &mut Option<String>,
+        outcome: &mut Outcome,
+    ) -> Result<()> {
+        let Item { entry, file, position } = item;
+        outcome.position = position;
+        let written = match entry {
+            Entry::Record(record) => {
+                let result = self.result(&record)?;
+                let place = || match record.line {
+                    Some(line) => format!("{file}: line {line}: segment {:?}", result.id),
+                    None if record.error.is_some() => file.to_string(),
+                    None => format!("{file}: segment {:?}", result.id),
+                };
+                let warning = |text: &String| Message::warning(place(), text.clone());
+                outcome.messages.extend(result.warnings.iter().map(warning));
+                outcome.messages.extend(
+                    result.error.as_ref().map(|e| Message::error(place(), e.message.clone())),
+                );
+                outcome.segments += 1;
+                result.text().clone_into(last_text.get_or_insert_default());
+                self.output.write(&mut outcome.output, &record, &result)
+            }
+            Entry::Markup(markup) => layout::write_markup(&mut outcome.output, &markup),
+            Entry::Note(note) => {
+                outcome.messages.push(Message::warning(file.to_string(), note));
+                Ok(())
+            }
+            Entry::Failure(error) => {
+                outcome.messages.push(Message::error(file.to_string(), error.to_string()));
+                Ok(())
+            }
+            Entry::Unparsed(_) => Ok(()),
+        };
+        written.map_err(|error| Error::io("--output", error))
+    }
+
+    fn result(&mut self, record: &Record) -> Result<SegmentResult> {
+        if let Some(error) = &record.error {
+            return Ok(SegmentResult::failed(&record.segment.id, error));
+        }
+        let mut result = self.session.receive(&record.implied, &record.segment)?;
+        record.finish(&mut result);
+        Ok(match self.output.check(&result) {
+            Ok(()) => result,
+            Err(error) => SegmentResult::failed(&result.id, &error),
+        })
+    }
+}
