@@ -21,6 +21,7 @@ mod npy;
 mod page;
 mod paragraph;
 mod plain;
+pub(crate) mod ptb;
 mod record;
 mod slf;
 mod spacing;
