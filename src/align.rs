@@ -79,6 +79,18 @@ pub(crate) fn align<T: PartialEq>(left: &[T], right: &[T]) -> Vec<Edit> {
     edits
 }
 
+/// Where the left sequence departs from the right. An item that it lacks counts at the one before.
+pub(crate) fn departures(edits: &[Edit]) -> Vec<usize> {
+    let mut last = 0;
+    let place = |edit: &Edit| {
+        if let Edit::Same(at, _) | Edit::Changed(at, _) | Edit::OnlyLeft(at) = *edit {
+            last = at;
+        }
+        (!matches!(edit, Edit::Same(..))).then_some(last)
+    };
+    edits.iter().filter_map(place).collect()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

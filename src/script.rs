@@ -12,9 +12,17 @@ pub(crate) fn fold(text: &str) -> String {
     folded
 }
 
-/// The form that errors are counted in: NFKC without white space.
+/// NFKC without white space.
 pub(crate) fn fold_without_spaces(text: &str) -> Vec<char> {
     fold(text).chars().filter(|c| !c.is_whitespace()).collect()
+}
+
+/// What errors are counted in: folded characters or, in lower case, words. White space is none.
+pub(crate) fn tokens(text: &str, unit: Unit) -> Vec<String> {
+    match unit {
+        Unit::Word => fold(text).split_whitespace().map(str::to_lowercase).collect(),
+        _ => fold_without_spaces(text).into_iter().map(String::from).collect(),
+    }
 }
 
 /// Folds one of [`clusters`].

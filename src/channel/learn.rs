@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::edits::{Confusion, Edits, Odds, confidence};
 use crate::align::{Edit, align};
+use crate::api::Unit;
 use crate::lattice::sausage::{Evidence, Sausage};
 use crate::script;
 
@@ -27,18 +28,14 @@ struct Sighting {
 
 impl Observations {
     /// Compares a line's first choices with its truth, character by character or word by word.
-    pub(crate) fn add(
-        &mut self,
-        sausage: &Sausage,
-        truth: &[String],
-        split: impl Fn(&str) -> Vec<String>,
-    ) {
+    pub(crate) fn add(&mut self, sausage: &Sausage, truth: &str, unit: Unit) {
+        let truth = script::tokens(truth, unit);
         let (mut printed, mut positions) = (Vec::new(), Vec::new());
         for position in sausage.positions() {
-            printed.extend(split(sausage.label(&sausage.choices(position)[0])));
+            printed.extend(script::tokens(sausage.label(&sausage.choices(position)[0]), unit));
             positions.resize(printed.len(), position);
         }
-        let edits = align(&printed, truth);
+        let edits = align(&printed, &truth);
         // A line this far off teaches only what chance alignment does.
         if 2 * edits.iter().filter(|edit| matches!(edit, Edit::Same(..))).count() < edits.len() {
             return;
@@ -90,6 +87,9 @@ impl Observations {
 
     /// Replaces the odds of `base`, and adds to its confusions.
     pub(crate) fn estimate(mut self, base: &Edits) -> Edits {
+        if self.sightings.is_empty() {
+            return base.clone();
+        }
         self.sightings.sort_by(|a, b| a.confidence.total_cmp(&b.confidence));
         let mut edits = Edits { odds: self.bands(), omissions: self.omissions(), ..base.clone() };
         let mut confusions = std::mem::take(&mut edits.confusions);

@@ -146,11 +146,14 @@ impl Profile {
                 error.message()
             ))
         })?;
-        profile.weights.check()?;
-        let Calibration { slope, bias } = profile.confidence;
+        profile.check().map(|()| profile)
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        self.weights.check()?;
+        let Calibration { slope, bias } = self.confidence;
         check_ranges("confidence", &[("slope", slope, 0.0, 10.0), ("bias", bias, -20.0, 20.0)])?;
-        profile.edits.as_ref().map_or(Ok(()), Edits::check)?;
-        Ok(profile)
+        self.edits.as_ref().map_or(Ok(()), Edits::check)
     }
 
     pub(crate) fn to_toml(&self) -> Result<String> {

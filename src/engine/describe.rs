@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::decoder::Plan;
 use super::intake::{Kind, Window};
-use crate::align::{self, Edit};
+use crate::align;
 use crate::api::{Alternative, Bunsetsu, Character, Score, Span, Unit, Word};
 use crate::budget::Budget;
 use crate::bunsetsu::{Grammar, Tag, rows};
@@ -136,15 +136,11 @@ impl<'a> Describer<'a> {
             characters.filter(|(_, c)| !c.is_whitespace()).unzip();
         let own = script::fold_without_spaces(&self.window.own_text);
         budget.spend(align::work(&chosen, &own).saturating_mul(4))?;
-        let mut last = 0;
-        for edit in align::align(&chosen, &own) {
-            if let Edit::Same(at, _) | Edit::Changed(at, _) | Edit::OnlyLeft(at) = edit {
-                last = at;
-            }
-            if let Some(&place) = places.get(last).filter(|_| !matches!(edit, Edit::Same(..))) {
-                steps.corrected[place] = true;
-            }
-        }
+        let departures = align::departures(&align::align(&chosen, &own));
+        departures
+            .into_iter()
+            .filter_map(|at| places.get(at))
+            .for_each(|&place| steps.corrected[place] = true);
         Ok(())
     }
 

@@ -17,7 +17,13 @@ pub(super) struct Whole {
 }
 
 impl Plan {
-    pub(super) fn read_graph(&self, graph: &Graph, scale: Scale, unit: Unit) -> Result<Whole> {
+    pub(super) fn read_graph(
+        &self,
+        graph: &Graph,
+        scale: Scale,
+        unit: Unit,
+        width: f64,
+    ) -> Result<Whole> {
         self.check_arcs("graph.edges", graph.edges.len())?;
         let (mut own_edges, mut edges) = (Vec::new(), Vec::new());
         for (index, edge) in graph.edges.iter().enumerate() {
@@ -51,13 +57,13 @@ impl Plan {
             end: edge.to,
             ..edge.place.unwrap_or_default()
         });
-        self.whole(
-            &own_edges,
-            &edges,
-            (graph.start, graph.end),
-            unit,
-            Locator::Edges(spans.collect()),
-        )
+        let ends = (graph.start, graph.end);
+        let own = own_path(&own_edges, ends, unit)?;
+        Ok(Whole {
+            lattice: graph::build(&edges, ends, unit, width)?,
+            own,
+            locator: Locator::Edges(spans.collect()),
+        })
     }
 
     pub(super) fn read_nbest(&self, list: &NBest, scale: Scale, unit: Unit) -> Result<Whole> {
@@ -88,20 +94,12 @@ impl Plan {
         let weigh = |edge: &Edge<'_>| f64::from(self.weights.recognizer) * edge.score;
         let edges: Vec<Edge> =
             own_edges.iter().map(|edge| Edge { score: weigh(edge), ..*edge }).collect();
-        self.whole(&own_edges, &edges, nbest::ENDS, unit, Locator::default())
-    }
-
-    fn whole(
-        &self,
-        own_edges: &[Edge],
-        edges: &[Edge],
-        ends: (Option<u32>, Option<u32>),
-        unit: Unit,
-        locator: Locator,
-    ) -> Result<Whole> {
-        let best = graph::build(own_edges, ends, unit, 1e-3)?;
-        let lattice = graph::build(edges, ends, unit, self.effort.graph_width)?;
-        Ok(Whole { lattice, own: best.only(best.best_path()), locator })
+        let lattice = graph::build(&edges, nbest::ENDS, unit, self.effort.graph_width)?;
+        Ok(Whole {
+            lattice,
+            own: own_path(&own_edges, nbest::ENDS, unit)?,
+            locator: Locator::default(),
+        })
     }
 
     pub(super) fn check_arcs(&self, field: &str, arcs: usize) -> Result<()> {
@@ -114,4 +112,9 @@ impl Plan {
         }
         Ok(())
     }
+}
+
+fn own_path(edges: &[Edge], ends: (Option<u32>, Option<u32>), unit: Unit) -> Result<Lattice> {
+    let best = graph::build(edges, ends, unit, 1e-3)?;
+    Ok(best.only(best.best_path()))
 }

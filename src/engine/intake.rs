@@ -106,16 +106,10 @@ impl Cutter {
 impl Intake {
     /// `before` is the text that leads up to the segment.
     pub(super) fn new(plan: &Plan, first: &Segment, before: &str) -> Result<Self> {
-        check_enum::<Scale>("scale", first.scale)?;
-        check_enum::<Unit>("unit", first.unit)?;
-        let unit = Some(first.unit())
-            .filter(|&unit| unit != Unit::Unspecified)
-            .unwrap_or(plan.config.unit());
+        let (scale, unit) = scale_and_unit(plan, first)?;
         Ok(Self {
-            unit: if unit == Unit::Word { unit } else { Unit::Character },
-            scale: Some(first.scale())
-                .filter(|&scale| scale != Scale::Unspecified)
-                .unwrap_or(plan.config.scale()),
+            unit,
+            scale,
             kind: None,
             sausage: Sausage::default(),
             ctc: Ctc::new(plan.effort.ctc),
@@ -162,7 +156,8 @@ impl Intake {
                 self.take_frames(plan, frames, budget, &mut grown)?
             }
             Some(Input::Graph(graph)) => {
-                self.whole = Some(plan.read_graph(graph, self.scale, self.unit)?)
+                self.whole =
+                    Some(plan.read_graph(graph, self.scale, self.unit, plan.effort.graph_width)?)
             }
             Some(Input::Nbest(list)) => {
                 self.whole = Some(plan.read_nbest(list, self.scale, self.unit)?)
@@ -436,6 +431,17 @@ impl Intake {
         (self.sausage.positions().len() - unsettled.count())
             .min(self.cutter.cut.unwrap_or(usize::MAX))
     }
+}
+
+/// The segment's own, or else the config's.
+pub(super) fn scale_and_unit(plan: &Plan, segment: &Segment) -> Result<(Scale, Unit)> {
+    check_enum::<Scale>("scale", segment.scale)?;
+    check_enum::<Unit>("unit", segment.unit)?;
+    let scale =
+        if segment.scale() == Scale::Unspecified { plan.config.scale() } else { segment.scale() };
+    let unit =
+        if segment.unit() == Unit::Unspecified { plan.config.unit() } else { segment.unit() };
+    Ok((scale, if unit == Unit::Word { unit } else { Unit::Character }))
 }
 
 pub(super) fn tail(text: &str) -> &str {

@@ -13,6 +13,7 @@ mod intake;
 mod join;
 mod limits;
 mod locator;
+mod oracle;
 mod recognize;
 mod resources;
 mod stream;

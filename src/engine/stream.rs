@@ -78,11 +78,10 @@ impl Stream {
     }
 
     /// A whole segment's positions, as the profile's edits would see them.
-    pub(crate) fn positions(&self, segment: &Segment) -> Result<(Sausage, Unit)> {
+    pub(crate) fn positions(&self, segment: &Segment) -> Result<Sausage> {
         let mut intake = Intake::new(&self.plan, segment, "")?;
         intake.take(&self.plan, segment, &mut Budget::unlimited(), None)?;
-        let unit = intake.unit();
-        Ok((intake.into_sausage(), unit))
+        Ok(intake.into_sausage())
     }
 
     /// Returns the interim or final result, and adds any committed pieces to `committed`.

@@ -202,7 +202,9 @@ fn admit(columns: &mut Columns, queues: &mut Queues, node: u32, budget: &mut Bud
         let on_merit = estimate >= floor && ordinary < beam.places;
         let on_credit =
             credit > 0.0 && estimate + credit >= floor && active.len() - ordinary < beam.places;
-        if merges[rank].1 || !(on_merit || on_credit) {
+        // A place that comes by several runs of empty arcs is kept once, unless all must be summed.
+        let merged = merges[rank].1 && (first.arc != NONE || beam.width.is_finite());
+        if merged || !(on_merit || on_credit) {
             continue;
         }
         let (mut place, mut skipped) = (first.place, first.skipped);

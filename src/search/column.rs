@@ -182,7 +182,7 @@ impl<'a> Columns<'a> {
         let follows_space = self.lattice.unit == Unit::Word
             && self.lattice.arc(step.arc).symbols().start == step.symbol
             && !script::is_unspaced(symbol.folded);
-        // A word that white space has just ended cannot go on, even inside one written character.
+        // Some word must take the character, even if that splits a written one.
         let stranded = || self.trellis.places[step.place as usize].unknowns.is_empty();
         (!symbol.is_tail() || stranded(), !follows_space)
     }

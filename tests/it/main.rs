@@ -1,0 +1,3 @@
+//! Tests of the library and the binary as their users see them. One binary links faster than many.
+
+mod engine;
