@@ -33,9 +33,11 @@ mod lattice;
 mod math;
 mod model;
 mod ngram;
+mod pcfg;
 mod phrase;
 mod script;
 mod search;
+mod server;
 mod treebank;
 mod trie;
 
@@ -44,3 +46,6 @@ pub use budget::Cancel;
 pub use cli::main as run_command_line;
 pub use engine::{Decoder, Engine, Limits, Stream};
 pub use error::{Error, ErrorKind, Result};
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub use server::fuzzing;

@@ -18,11 +18,20 @@ pub(super) struct Backend {
 impl Backend {
     pub(super) fn new(options: &options::Args, remote: &remote::Args) -> Result<Self> {
         let (engine, server) = (options.engine()?, remote.client()?);
-        Ok(Self { engine, cpu: server.is_none().then_some(Duration::ZERO), server, said: BTreeSet::new() })
+        Ok(Self {
+            engine,
+            cpu: server.is_none().then_some(Duration::ZERO),
+            server,
+            said: BTreeSet::new(),
+        })
     }
 
     /// Each distinct failure and warning goes to standard error.
-    pub(super) fn decode(&mut self, config: Config, segments: Vec<Segment>) -> Result<Vec<SegmentResult>> {
+    pub(super) fn decode(
+        &mut self,
+        config: Config,
+        segments: Vec<Segment>,
+    ) -> Result<Vec<SegmentResult>> {
         let bar = progress::steps("decoding", segments.len());
         let results: Vec<SegmentResult> = if let Some(server) = &self.server {
             bar.wrap_iter(server.decode(config, segments.into_iter())).collect::<Result<_>>()?
@@ -32,7 +41,10 @@ impl Backend {
             // Some indexes are built at first use, which is not the time of a segment.
             segments.first().map(|first| decoder.decode(first));
             let (mut stream, start) = (decoder.stream(), cpu_time::ThreadTime::now());
-            let results = bar.wrap_iter(segments.iter()).map(|segment| stream.decode(segment, &cancel)).collect();
+            let results = bar
+                .wrap_iter(segments.iter())
+                .map(|segment| stream.decode(segment, &cancel))
+                .collect();
             self.cpu = self.cpu.map(|cpu| cpu + start.elapsed());
             results
         };
@@ -40,7 +52,9 @@ impl Backend {
             if let Some(failure) = &result.error {
                 eprintln!("gstar: segment {:?}: {}", result.id, failure.message);
             }
-            for warning in result.warnings.iter().filter(|&warning| self.said.insert(warning.clone())) {
+            for warning in
+                result.warnings.iter().filter(|&warning| self.said.insert(warning.clone()))
+            {
                 eprintln!("warning: {warning}");
             }
         }

@@ -1,8 +1,18 @@
 //! The `gstar` command: a thin shell over the engine.
 
+mod backend;
+mod decode;
+mod eval;
+mod grammar;
+mod input;
 mod options;
+mod parallel;
 mod progress;
+mod remote;
+mod samples;
+mod serve;
 mod train;
+mod tune;
 
 use std::process::ExitCode;
 
@@ -19,6 +29,14 @@ struct Cli {
 #[derive(Debug, Subcommand)]
 #[allow(clippy::large_enum_variant, reason = "there is one, for the life of the process")]
 enum Command {
+    /// Correct and analyse a recognizer's output
+    Decode(decode::Args),
+    /// Serve gRPC
+    Serve(serve::Args),
+    /// Count errors before and after decoding, given the right answers
+    Eval(eval::Args),
+    /// Write a profile for your recognizer, given the right answers
+    Tune(tune::Args),
     /// Estimate a model
     #[command(subcommand)]
     Train(train::Command),
@@ -27,6 +45,10 @@ enum Command {
 /// Runs the command that the process's arguments name.
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Decode(args) => decode::run(args),
+        Command::Serve(args) => serve::run(args),
+        Command::Eval(args) => eval::run(args),
+        Command::Tune(args) => tune::run(args),
         Command::Train(command) => train::run(command),
     };
     outcome.unwrap_or_else(|error| {

@@ -77,6 +77,8 @@ pub(super) struct Args {
     #[arg(long, value_name = "NATS", allow_negative_numbers = true)]
     blank_penalty: Option<f32>,
     #[command(flatten)]
+    grammar: super::grammar::Args,
+    #[command(flatten)]
     limits: Limits,
 }
 
@@ -171,6 +173,7 @@ impl Args {
             Method::Stochastic => api::Method::Stochastic,
             Method::LeastBunsetsu => api::Method::LeastBunsetsu,
         });
+        self.grammar.add_to(&mut config, encoding, &self.limits.grammar)?;
         Ok(config)
     }
 

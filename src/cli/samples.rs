@@ -32,15 +32,25 @@ impl Args {
     pub(super) fn read(&self, config: &Config) -> Result<Vec<Sample>> {
         let mut records: Vec<Record> = self.input.records(config)?.collect::<Result<_>>()?;
         if let Some(path) = &self.truth {
-            assign(&text::read_to_string(path, self.input.encoding)?, &mut records).map_err(|error| error.at(path.display()))?;
+            assign(&text::read_to_string(path, self.input.encoding)?, &mut records)
+                .map_err(|error| error.at(path.display()))?;
         }
         if records.is_empty() {
             return Err(Error::invalid("the input has no segments"));
         }
         let sample = |mut record: Record| {
-            let missing = format!("segment {:?} has no truth; add a \"truth\" key, or give --truth", record.segment.id);
-            let unit = Some(record.segment.unit()).filter(|&unit| unit != Unit::Unspecified).unwrap_or(config.unit());
-            Ok(Sample { truth: record.truth.take().ok_or_else(|| Error::invalid(missing))?, unit, record })
+            let missing = format!(
+                "segment {:?} has no truth; add a \"truth\" key, or give --truth",
+                record.segment.id
+            );
+            let unit = Some(record.segment.unit())
+                .filter(|&unit| unit != Unit::Unspecified)
+                .unwrap_or(config.unit());
+            Ok(Sample {
+                truth: record.truth.take().ok_or_else(|| Error::invalid(missing))?,
+                unit,
+                record,
+            })
         };
         records.into_iter().map(sample).collect()
     }
@@ -48,9 +58,12 @@ impl Args {
 
 fn assign(truths: &str, records: &mut [Record]) -> Result<()> {
     let keyed = truths.lines().filter_map(|line| line.split_once('\t'));
-    let by_id: FxHashMap<&str, &str> = keyed.map(|(id, rest)| (id.trim(), rest.split('\t').next().unwrap_or(rest))).collect();
+    let by_id: FxHashMap<&str, &str> =
+        keyed.map(|(id, rest)| (id.trim(), rest.split('\t').next().unwrap_or(rest))).collect();
     if records.iter().any(|record| by_id.contains_key(&*record.segment.id)) {
-        records.iter_mut().for_each(|record| record.truth = by_id.get(&*record.segment.id).map(|&truth| truth.into()));
+        records.iter_mut().for_each(|record| {
+            record.truth = by_id.get(&*record.segment.id).map(|&truth| truth.into())
+        });
         return Ok(());
     }
     let mut lines: Vec<&str> = truths.lines().collect();
@@ -85,7 +98,8 @@ impl Sample {
             owners.resize(tokens.len(), nth);
         }
         let mut right = vec![true; reading.words.len()];
-        let wrong = align::departures(&align::align(&tokens, &script::tokens(&self.truth, self.unit)));
+        let wrong =
+            align::departures(&align::align(&tokens, &script::tokens(&self.truth, self.unit)));
         wrong.into_iter().filter_map(|at| owners.get(at)).for_each(|&word| right[word] = false);
         right
     }

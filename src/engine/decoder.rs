@@ -34,6 +34,8 @@ pub(super) struct Plan {
     pub(super) user_words: Option<Arc<UserWords>>,
     pub(super) phrases: Option<Arc<Phrases>>,
     pub(super) adaptation: Option<Arc<Ngram>>,
+    /// The config's grammar, which replaces the model.
+    pub(super) user_grammar: Option<Arc<super::grammar::Compiled>>,
     /// About the config; every result repeats them.
     pub(super) warnings: Vec<String>,
 }
@@ -66,6 +68,7 @@ impl Decoder {
             corrects: given.language != Some(0.0) && config.method() != Method::LeastBunsetsu,
             phrases: phrases(config, user_words.as_deref(), resources)?,
             adaptation: adaptation(config, &model, resources)?,
+            user_grammar: None,
             warnings: Vec::new(),
             config: config.clone(),
             user_words,
@@ -80,6 +83,7 @@ impl Decoder {
             }
         }
         plan.warnings.extend(plan.idle_options());
+        plan.adopt_grammar(resources)?;
         Ok(Self(Arc::new(plan)))
     }
 

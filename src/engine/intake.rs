@@ -42,6 +42,7 @@ pub(super) struct Window<'a> {
     pub(super) own_text: String,
     pub(super) locator: &'a Locator,
     pub(super) kind: Kind,
+    pub(super) unit_is_given: bool,
     /// Every arc leads to the next node.
     pub(super) is_sausage: bool,
     pub(super) open_start: bool,
@@ -55,6 +56,7 @@ pub(super) type Consumer<'a> = dyn FnMut(&Window, &mut Budget) -> Result<String>
 
 pub(super) struct Intake {
     unit: Unit,
+    unit_is_given: bool,
     scale: Scale,
     kind: Option<Kind>,
     sausage: Sausage,
@@ -110,6 +112,8 @@ impl Intake {
         Ok(Self {
             unit,
             scale,
+            unit_is_given: first.unit() != Unit::Unspecified
+                || plan.config.unit() != Unit::Unspecified,
             kind: None,
             sausage: Sausage::default(),
             ctc: Ctc::new(plan.effort.ctc),
@@ -319,6 +323,11 @@ impl Intake {
             .map(drop)
     }
 
+    /// The end of the text that has been sent in committed pieces.
+    pub(super) fn committed(&self, plan: &Plan) -> &str {
+        if plan.config.commit_pieces && self.windows > 0 { &self.before } else { "" }
+    }
+
     pub(super) fn unit(&self) -> Unit {
         self.unit
     }
@@ -363,6 +372,7 @@ impl Intake {
                 own_text,
                 locator,
                 kind,
+                unit_is_given: self.unit_is_given,
                 is_sausage: kind != Kind::Graph && !(kind == Kind::Ctc && plan.effort.exact),
                 open_start: !plan.config.whole_sentences || self.windows > 0,
                 open_end: !plan.config.whole_sentences || after.is_some(),

@@ -32,6 +32,9 @@ pub struct Limits {
     /// Bytes of the sources of those files, in all
     #[arg(long, env = "GSTAR_CACHE_BYTES", value_name = "BYTES", default_value_t = 64 << 20)]
     pub cache_bytes: usize,
+    /// Bounds on a request's own grammar.
+    #[command(flatten)]
+    pub(crate) grammar: crate::pcfg::Limits,
 }
 
 impl Default for Limits {

@@ -8,6 +8,7 @@ mod decoder;
 mod describe;
 mod effort;
 mod frames;
+mod grammar;
 mod graphs;
 mod intake;
 mod join;

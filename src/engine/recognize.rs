@@ -51,7 +51,7 @@ struct Reading {
 impl Plan {
     /// Context is written text, which kana cannot be matched against.
     pub(super) fn reads_context(&self) -> bool {
-        !self.config.reading
+        !self.config.reading && self.user_grammar.is_none()
     }
 
     pub(super) fn lexicons_for_edits(&self) -> Vec<&Lexicon> {
@@ -66,6 +66,9 @@ impl Plan {
     }
 
     pub(super) fn recognize(&self, window: &Window, budget: &mut Budget) -> Result<SegmentResult> {
+        if let Some(grammar) = &self.user_grammar {
+            return self.parse(grammar, window, budget);
+        }
         let mut result = SegmentResult::default();
         if let Some(grammar) =
             self.model.grammar.as_ref().filter(|_| self.config.method() == Method::LeastBunsetsu)
@@ -101,6 +104,9 @@ impl Plan {
 
     /// The best text of a growing window, and the start of it that can no longer change.
     pub(super) fn guess(&self, window: &Window, budget: &mut Budget) -> Result<(String, String)> {
+        if self.user_grammar.is_some() {
+            return Ok((window.own_text.clone(), String::new()));
+        }
         let (chooser, analyser) = self.scorers(window, &mut Vec::new());
         let describer = Describer { plan: self, window, chooser: &chooser, analyser: &analyser };
         let settle_at = window

@@ -171,6 +171,7 @@ impl<'a> Resources<'a> {
         let source = Source::named(name);
         match name.rsplit_once('.').map_or("", |(_, extension)| extension) {
             "toml" => self.profile(&source).map(drop),
+            _ if crate::pcfg::notation::is_grammar(name) => self.grammar(&source, &[]).map(drop),
             _ => Ok(()),
         }
     }

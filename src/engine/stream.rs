@@ -105,13 +105,15 @@ impl Stream {
             self.open = Some(Open { id, progress });
             return interim;
         }
+        let mut text =
+            progress.as_ref().map_or("", |progress| progress.intake.committed(plan)).to_owned();
         let result = progress.and_then(|progress| progress.finish(plan, &id, chunk));
         let result = result.unwrap_or_else(|error| SegmentResult {
             model_version: plan.model_version.clone(),
             ..SegmentResult::failed(&id, &error)
         });
-        self.previous.clear();
-        self.previous.push_str(intake::tail(result.text()));
+        text.push_str(intake::tail(result.text()));
+        self.previous = if result.error.is_none() { text } else { String::new() };
         Some(result)
     }
 
@@ -211,7 +213,7 @@ impl Pieces {
 
 impl Plan {
     fn decodes_in_windows(&self) -> bool {
-        !self.effort.exact
+        !self.effort.exact && self.user_grammar.is_none()
     }
 
     /// Runs whatever works on finished alternatives.

@@ -97,7 +97,11 @@ impl Catalog {
     fn read_text(&mut self, name: String, path: &Path, old: &Self) -> Result<()> {
         self.texts.extend(old.texts.get(&name).map(|text| (name.clone(), text.clone())));
         if path.is_file() {
-            self.texts.insert(name, text::read_to_string(path, None)?.into());
+            let text = match crate::pcfg::notation::is_grammar(&name) {
+                true => crate::pcfg::notation::read_file(path, None)?,
+                false => text::read_to_string(path, None)?,
+            };
+            self.texts.insert(name, text.into());
         }
         Ok(())
     }

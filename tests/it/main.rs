@@ -1,3 +1,7 @@
 //! Tests of the library and the binary as their users see them. One binary links faster than many.
 
+mod correction;
 mod engine;
+mod models;
+mod streaming;
+mod support;

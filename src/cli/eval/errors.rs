@@ -53,14 +53,22 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let with_best_path = !args.text_only && !config.reading;
     for run in samples.chunk_by(|a, b| a.record.implied == b.record.implied) {
         let config = run[0].record.implied.config(&config);
-        let bare = Config { scale: config.scale, unit: config.unit, labels: config.labels.clone(), ..Config::default() };
+        let bare = Config {
+            scale: config.scale,
+            unit: config.unit,
+            labels: config.labels.clone(),
+            ..Config::default()
+        };
         let oracle = backend.engine.decoder(&bare)?;
-        let results = backend.decode(config, run.iter().map(|sample| sample.record.segment.clone()).collect())?;
+        let results = backend
+            .decode(config, run.iter().map(|sample| sample.record.segment.clone()).collect())?;
         for (sample, mut result) in run.iter().zip(results) {
             sample.record.finish(&mut result);
             tally.add(sample, &result);
             if with_best_path {
-                tally.fewest_errors += oracle.fewest_errors(&sample.record.segment, &sample.truth).unwrap_or(sample.length());
+                tally.fewest_errors += oracle
+                    .fewest_errors(&sample.record.segment, &sample.truth)
+                    .unwrap_or(sample.length());
             }
         }
     }
@@ -116,7 +124,11 @@ fn report_confidence(words: &mut [(f32, bool)], report: &mut Report) {
         let bin = ((confidence * CONFIDENCE_BINS as f32) as usize).min(CONFIDENCE_BINS - 1);
         gaps[bin] += f64::from(confidence) - f64::from(right);
     }
-    report.number("word_calibration_error", gaps.iter().map(|gap| gap.abs()).sum::<f64>() / words.len() as f64, 4);
+    report.number(
+        "word_calibration_error",
+        gaps.iter().map(|gap| gap.abs()).sum::<f64>() / words.len() as f64,
+        4,
+    );
     words.sort_by(|a, b| a.0.total_cmp(&b.0));
     let wrong = |words: &[(f32, bool)]| words.iter().filter(|word| !word.1).count();
     let reviewed = &words[..words.len() * REVIEWED_PERCENT / 100];

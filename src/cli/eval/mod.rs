@@ -1,5 +1,6 @@
 //! `gstar eval`: how often the output is wrong.
 
+mod brackets;
 mod errors;
 mod words;
 
@@ -22,12 +23,15 @@ pub(super) struct Args {
 enum Command {
     /// Word accuracy against a KNP treebank
     Words(words::Args),
+    /// Labelled-bracket F1 of a grammar's parses against a treebank
+    Brackets(brackets::Args),
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     match args.command {
         None => errors::run(args.errors),
         Some(Command::Words(args)) => words::run(args),
+        Some(Command::Brackets(args)) => brackets::run(args),
     }
 }
 
@@ -50,10 +54,16 @@ impl Report {
 
     fn print(&self, json: bool) {
         let text = if json {
-            let fields = self.0.iter().map(|&(name, value, _)| (name.to_owned(), serde_json::Value::from(value)));
+            let fields = self
+                .0
+                .iter()
+                .map(|&(name, value, _)| (name.to_owned(), serde_json::Value::from(value)));
             format!("{}\n", serde_json::Value::from_iter(fields))
         } else {
-            self.0.iter().map(|(name, value, decimals)| format!("{name:<38}{value:>12.decimals$}\n")).collect()
+            self.0
+                .iter()
+                .map(|(name, value, decimals)| format!("{name:<38}{value:>12.decimals$}\n"))
+                .collect()
         };
         // A reader that has left is no failure.
         let _ = std::io::stdout().write_all(text.as_bytes());

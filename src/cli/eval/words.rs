@@ -44,7 +44,11 @@ struct Tally {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let config = Config { whole_sentences: true, omit_confidence: true, ..args.options.config(args.encoding)? };
+    let config = Config {
+        whole_sentences: true,
+        omit_confidence: true,
+        ..args.options.config(args.encoding)?
+    };
     let mut sentences: Vec<Sentence> = Vec::new();
     for path in &args.files {
         for sentence in knp::Reader::new(text::open(path, args.encoding)?) {
@@ -52,8 +56,12 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         }
     }
     let kana = config.reading;
-    let text = |sentence: &Sentence| sentence.words.iter().map(|word| input(word, kana)).collect::<String>();
-    let segments = sentences.iter().map(|sentence| Segment { id: sentence.id.clone(), ..Segment::from_text(text(sentence)) });
+    let text = |sentence: &Sentence| {
+        sentence.words.iter().map(|word| input(word, kana)).collect::<String>()
+    };
+    let segments = sentences
+        .iter()
+        .map(|sentence| Segment { id: sentence.id.clone(), ..Segment::from_text(text(sentence)) });
     let results = Backend::new(&args.options, &args.remote)?.decode(config, segments.collect())?;
 
     let mut tally = Tally::default();
@@ -65,30 +73,45 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     report.count("characters", tally.characters);
     report.percent("wrongly_analysed_percent", tally.wrongly_analysed, tally.characters);
     if kana {
-        report.percent("wrongly_analysed_or_written_percent", tally.wrongly_written, tally.characters);
+        report.percent(
+            "wrongly_analysed_or_written_percent",
+            tally.wrongly_written,
+            tally.characters,
+        );
     }
     report.percent("segmentation_f1", 2 * tally.words[2], tally.words[0] + tally.words[1]);
     report.percent("right_sentences_percent", tally.right_sentences, sentences.len());
     let mut ties: Vec<f64> = results.iter().filter_map(|result| result.parse_count).collect();
     ties.sort_by(f64::total_cmp);
     if let Some(&most) = ties.last() {
-        report.percent("untied_sentences_percent", ties.iter().filter(|&&count| count == 1.0).count(), ties.len());
+        report.percent(
+            "untied_sentences_percent",
+            ties.iter().filter(|&&count| count == 1.0).count(),
+            ties.len(),
+        );
         report.number("median_tied_parses", ties[ties.len() / 2], 0);
         report.number("most_tied_parses", most, 0);
     }
     report.print(args.json);
-    Ok(if results.iter().any(|result| result.status() == Status::Error) { ExitCode::FAILURE } else { ExitCode::SUCCESS })
+    Ok(if results.iter().any(|result| result.status() == Status::Error) {
+        ExitCode::FAILURE
+    } else {
+        ExitCode::SUCCESS
+    })
 }
 
 fn input(word: &Word, kana: bool) -> &str {
-    let first_reading = word.reading.split('/').next().filter(|reading| kana && !reading.is_empty());
+    let first_reading =
+        word.reading.split('/').next().filter(|reading| kana && !reading.is_empty());
     first_reading.unwrap_or(&word.text)
 }
 
 impl Tally {
     fn add(&mut self, gold: &Sentence, found: &[api::Word], kana: bool) {
-        let by_ends: FxHashMap<(u32, u32), &api::Word> =
-            found.iter().filter_map(|word| word.span.map(|span| ((span.start, span.end), word))).collect();
+        let by_ends: FxHashMap<(u32, u32), &api::Word> = found
+            .iter()
+            .filter_map(|word| word.span.map(|span| ((span.start, span.end), word)))
+            .collect();
         let (mut end, wrong_before) = (0, self.wrongly_written);
         for word in &gold.words {
             let (start, length) = (end, input(word, kana).chars().count());
@@ -98,9 +121,11 @@ impl Tally {
             }
             let same_ends = by_ends.get(&(start, end));
             let analysed = same_ends.filter(|found| {
-                found.part_of_speech == word.part_of_speech && found.conjugation_form == word.conjugation_form
+                found.part_of_speech == word.part_of_speech
+                    && found.conjugation_form == word.conjugation_form
             });
-            let written = analysed.filter(|found| script::fold(&found.text) == script::fold(&word.text));
+            let written =
+                analysed.filter(|found| script::fold(&found.text) == script::fold(&word.text));
             self.characters += length;
             self.wrongly_analysed += analysed.map_or(length, |_| 0);
             self.wrongly_written += written.map_or(length, |_| 0);

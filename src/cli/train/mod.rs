@@ -2,6 +2,7 @@
 
 mod bunsetsu;
 mod ngram;
+mod pcfg;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -16,12 +17,15 @@ pub(super) enum Command {
     Bunsetsu(bunsetsu::Args),
     /// An n-gram model from plain text; also converts to and from ARPA
     Ngram(ngram::Args),
+    /// A probabilistic grammar from bracketed trees, or a grammar's weights from sentences
+    Pcfg(pcfg::Args),
 }
 
 pub(super) fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Bunsetsu(args) => bunsetsu::run(args),
         Command::Ngram(args) => ngram::run(args),
+        Command::Pcfg(args) => pcfg::run(args),
     }
 }
 

@@ -26,19 +26,29 @@ fn edit(profile: &mut Profile, change: impl FnOnce(&mut Edits)) {
 }
 
 fn knobs(trials: &Trials) -> Vec<Knob> {
-    let has = |kind: fn(&Input) -> bool| trials.samples().any(|sample| sample.record.segment.input.as_ref().is_some_and(kind));
+    let has = |kind: fn(&Input) -> bool| {
+        trials.samples().any(|sample| sample.record.segment.input.as_ref().is_some_and(kind))
+    };
     let printed = has(|input| matches!(input, Input::Slots(frames) if frames.first_is_printed));
     let graphs = has(|input| matches!(input, Input::Graph(_) | Input::Nbest(_)));
     let all: [(bool, Knob); 17] = [
-        (true, |p, by| [&mut p.weights.grammar, &mut p.weights.ngram].into_iter().for_each(|w| scale(w, 0.15 * by))),
-        (has(|input| matches!(input, Input::Ctc(_))), |p, by| add(&mut p.weights.blank_penalty, 0.6 * by)),
+        (true, |p, by| {
+            [&mut p.weights.grammar, &mut p.weights.ngram]
+                .into_iter()
+                .for_each(|w| scale(w, 0.15 * by))
+        }),
+        (has(|input| matches!(input, Input::Ctc(_))), |p, by| {
+            add(&mut p.weights.blank_penalty, 0.6 * by)
+        }),
         (true, |p, by| edit(p, |e| add(&mut e.substitution_bonus, 0.5 * by))),
         (true, |p, by| edit(p, |e| add(&mut e.deletion_bonus, 0.5 * by))),
         (true, |p, by| add(&mut p.weights.length_bonus, 0.4 * by)),
         (true, |p, by| add(&mut p.weights.rarity_bonus, 0.1 * by)),
         (true, |p, by| scale(&mut p.weights.grammar, 0.25 * by)),
         (true, |p, by| scale(&mut p.weights.ngram, 0.15 * by)),
-        (trials.config.adaptation_text.is_some(), |p, by| p.weights.adaptation = rounded(p.weights.adaptation.powf((-0.6 * by).exp()))),
+        (trials.config.adaptation_text.is_some(), |p, by| {
+            p.weights.adaptation = rounded(p.weights.adaptation.powf((-0.6 * by).exp()))
+        }),
         (graphs, |p, by| scale(&mut p.weights.recognizer, 0.25 * by)),
         (graphs, |p, by| add(&mut p.weights.recognizer_language, 0.25 * by)),
         (true, |p, by| edit(p, |e| add(&mut e.insertion_bonus, 1.0 * by))),
@@ -85,7 +95,8 @@ impl Best<'_> {
 
 pub(super) fn search(trials: &Trials, mut profile: Profile, edits: bool) -> Result<Profile> {
     // Plain text has no candidates but those that edits add.
-    let plain = trials.samples().all(|sample| matches!(sample.record.segment.input, Some(Input::Text(_))));
+    let plain =
+        trials.samples().all(|sample| matches!(sample.record.segment.input, Some(Input::Text(_))));
     let learned = Some(trials.edits.clone()).filter(|edits| !edits.odds.is_empty());
     profile.edits = profile.edits.or(learned.clone().filter(|_| plain)).filter(|_| edits);
     let mut best = Best { trials, errors: trials.errors(&profile)?, profile };

@@ -48,11 +48,16 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     }
     let samples = args.samples.read(&given)?;
     if samples.len() < FEWEST_LINES {
-        return Err(Error::invalid(format!("{} lines are too few to tune on; give {FEWEST_LINES} or more, and better 100", samples.len())));
+        return Err(Error::invalid(format!(
+            "{} lines are too few to tune on; give {FEWEST_LINES} or more, and better 100",
+            samples.len()
+        )));
     }
     let implied = &samples[0].record.implied;
     if samples.iter().any(|sample| sample.record.implied != *implied) {
-        return Err(Error::invalid("the input comes from several recognizers; tune a profile for each"));
+        return Err(Error::invalid(
+            "the input comes from several recognizers; tune a profile for each",
+        ));
     }
     let config = Config { nbest: 0, ..implied.config(&given) };
     let (training, held_out) = split(&samples, args.held_out);
@@ -60,7 +65,9 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let engine = args.options.engine()?;
     let start = engine.decoder(&config)?.profile().clone();
     let trials = Trials::new(&engine, config, &training, args.search_lines as usize, &start)?;
-    let mut profile = progress::spin("searching for weights", || knobs::search(&trials, start.clone(), !args.no_edits))?;
+    let mut profile = progress::spin("searching for weights", || {
+        knobs::search(&trials, start.clone(), !args.no_edits)
+    })?;
     profile.confidence = progress::spin("calibrating", || calibrate::fit(&trials, &profile))?;
     let profile = trials.with_all_counts(&profile);
     container::save(&args.out, profile.to_toml()?.as_bytes())?;
@@ -68,12 +75,21 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let [recognizer, before] = trials.measure(&start, &held_out)?;
     let after = trials.measure(&profile, &held_out)?[1];
     let length = held_out.iter().map(|sample| sample.length()).sum::<usize>().max(1) as f64;
-    println!("{}: tuned on {} lines; errors on the {} held out:", args.out.display(), training.len(), held_out.len());
-    for (name, errors) in [("recognizer", recognizer), ("starting profile", before), ("tuned profile", after)] {
+    println!(
+        "{}: tuned on {} lines; errors on the {} held out:",
+        args.out.display(),
+        training.len(),
+        held_out.len()
+    );
+    for (name, errors) in
+        [("recognizer", recognizer), ("starting profile", before), ("tuned profile", after)]
+    {
         println!("  {name:<18}{:6.2}% ({errors})", 100.0 * errors as f64 / length);
     }
     if after > before {
-        eprintln!("warning: the tuned profile did worse on those lines; give more, or keep the one you have");
+        eprintln!(
+            "warning: the tuned profile did worse on those lines; give more, or keep the one you have"
+        );
     }
     Ok(ExitCode::SUCCESS)
 }

@@ -30,24 +30,41 @@ struct Fold<'a> {
 }
 
 impl<'a> Trials<'a> {
-    pub(super) fn new(engine: &'a Engine, config: Config, training: &[&'a Sample], most: usize, start: &Profile) -> Result<Self> {
+    pub(super) fn new(
+        engine: &'a Engine,
+        config: Config,
+        training: &[&'a Sample],
+        most: usize,
+        start: &Profile,
+    ) -> Result<Self> {
         let stream = engine.decoder(&config)?.stream();
         let mut observed = vec![Observations::default(); FOLDS];
         // Kana and its truth are in different scripts, so they cannot be compared.
         for (nth, sample) in training.iter().enumerate().filter(|_| !config.reading) {
             let positions = stream.positions(&sample.record.segment);
-            let positions = positions.map_err(|error| error.at(format_args!("segment {:?}", sample.record.segment.id)))?;
+            let positions = positions.map_err(|error| {
+                error.at(format_args!("segment {:?}", sample.record.segment.id))
+            })?;
             observed[nth % FOLDS].add(&positions, &sample.truth, sample.unit);
         }
         let base = start.edits.clone().unwrap_or_default();
         let estimate = |left_out: Option<usize>| {
             let mut all = Observations::default();
-            observed.iter().enumerate().filter(|&(fold, _)| Some(fold) != left_out).for_each(|(_, fold)| all.extend(fold));
+            observed
+                .iter()
+                .enumerate()
+                .filter(|&(fold, _)| Some(fold) != left_out)
+                .for_each(|(_, fold)| all.extend(fold));
             all.estimate(&base)
         };
         let fold = |fold: usize| {
-            let samples: Vec<&Sample> = training.iter().copied().take(most).skip(fold).step_by(FOLDS).collect();
-            Fold { edits: estimate(Some(fold)), adaptation_text: without(config.adaptation_text.as_ref(), &samples), samples }
+            let samples: Vec<&Sample> =
+                training.iter().copied().take(most).skip(fold).step_by(FOLDS).collect();
+            Fold {
+                edits: estimate(Some(fold)),
+                adaptation_text: without(config.adaptation_text.as_ref(), &samples),
+                samples,
+            }
         };
         Ok(Self { engine, folds: (0..FOLDS).map(fold).collect(), edits: estimate(None), config })
     }
@@ -61,7 +78,12 @@ impl<'a> Trials<'a> {
         with_counts(profile, &self.edits)
     }
 
-    fn decoder(&self, profile: &Profile, adaptation_text: Option<Source>, detailed: bool) -> Result<Decoder> {
+    fn decoder(
+        &self,
+        profile: &Profile,
+        adaptation_text: Option<Source>,
+        detailed: bool,
+    ) -> Result<Decoder> {
         self.engine.decoder(&Config {
             profile: Some(Source::inline("profile", profile.to_toml()?)),
             adaptation_text,
@@ -76,28 +98,41 @@ impl<'a> Trials<'a> {
     pub(super) fn decode(&self, profile: &Profile, detailed: bool) -> Result<Vec<SegmentResult>> {
         let mut results = Vec::new();
         for fold in &self.folds {
-            let decoder = self.decoder(&with_counts(profile, &fold.edits), fold.adaptation_text.clone(), detailed)?;
+            let decoder = self.decoder(
+                &with_counts(profile, &fold.edits),
+                fold.adaptation_text.clone(),
+                detailed,
+            )?;
             results.extend(decode_all(&decoder, &fold.samples)?);
         }
         Ok(results)
     }
 
     pub(super) fn errors(&self, profile: &Profile) -> Result<usize> {
-        Ok(self.samples().zip(self.decode(profile, false)?).map(|(sample, result)| sample.errors(result.text())).sum())
+        Ok(self
+            .samples()
+            .zip(self.decode(profile, false)?)
+            .map(|(sample, result)| sample.errors(result.text()))
+            .sum())
     }
 
     /// The recognizer's errors and the profile's, on lines that it has not seen.
     pub(super) fn measure(&self, profile: &Profile, samples: &[&Sample]) -> Result<[usize; 2]> {
-        let decoder = self.decoder(profile, without(self.config.adaptation_text.as_ref(), samples), false)?;
+        let decoder =
+            self.decoder(profile, without(self.config.adaptation_text.as_ref(), samples), false)?;
         let results = decode_all(&decoder, samples)?;
-        let errors = |text: fn(&SegmentResult) -> &str| samples.iter().zip(&results).map(|(s, result)| s.errors(text(result))).sum();
+        let errors = |text: fn(&SegmentResult) -> &str| {
+            samples.iter().zip(&results).map(|(s, result)| s.errors(text(result))).sum()
+        };
         Ok([errors(|result| &result.recognizer_text), errors(SegmentResult::text)])
     }
 }
 
 fn decode_all(decoder: &Decoder, samples: &[&Sample]) -> Result<Vec<SegmentResult>> {
     let decode = |sample: &&Sample| match decoder.decode(&sample.record.segment) {
-        SegmentResult { error: Some(failure), id, .. } => Err(Error::invalid(format!("segment {id:?}: {}", failure.message))),
+        SegmentResult { error: Some(failure), id, .. } => {
+            Err(Error::invalid(format!("segment {id:?}: {}", failure.message)))
+        }
         result => Ok(result),
     };
     samples.par_iter().map(decode).collect()
@@ -113,7 +148,9 @@ fn with_counts(profile: &Profile, counted: &Edits) -> Profile {
 fn without(source: Option<&Source>, samples: &[&Sample]) -> Option<Source> {
     let Some(Source { name, text: Some(text), .. }) = source else { return source.cloned() };
     let mut copies: FxHashMap<Vec<char>, usize> = FxHashMap::default();
-    samples.iter().for_each(|sample| *copies.entry(script::fold_without_spaces(&sample.truth)).or_default() += 1);
+    samples.iter().for_each(|sample| {
+        *copies.entry(script::fold_without_spaces(&sample.truth)).or_default() += 1
+    });
     let stays = |line: &&str| {
         let owed = copies.get_mut(&script::fold_without_spaces(line)).filter(|count| **count > 0);
         owed.map(|count| *count -= 1).is_none()
