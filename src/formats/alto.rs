@@ -75,7 +75,11 @@ impl Alto {
             let cell = &mut word.cells[slot];
             (cell.bounding_box, cell.choices) = (glyph.bounding_box, glyph.choices);
             if cell.text == glyph.text {
-                cell.confidence = glyph.confidence.or(cell.confidence);
+                // Some engines write GC as they do CC, with 0 for sure.
+                let inverts = |(gc, cc): (f32, f32)| (gc + cc - 1.0).abs() < 1e-3;
+                if !glyph.confidence.zip(cell.confidence).is_some_and(inverts) {
+                    cell.confidence = glyph.confidence.or(cell.confidence);
+                }
                 word.spellings.push(Spelling { place, slots: slot..slot + 1, single: true });
             }
         }

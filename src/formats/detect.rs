@@ -87,7 +87,7 @@ pub(super) fn text_format(head: &str) -> Result<Format> {
         Ok(Format::Julius)
     } else if kaldi::looks_like(content(head)) {
         Ok(Format::Kaldi)
-    } else if early().any(|line| line == "\\data\\") {
+    } else if content(head).any(|line| line == "\\data\\") {
         refuse("this is an ARPA language model, not a recognizer's output; see `gstar train`")
     } else if is_grammar(head) {
         refuse(GRAMMAR)
@@ -123,10 +123,11 @@ fn is_grammar(head: &str) -> bool {
             left.is_ascii() && (left.split_whitespace().count() == 1 || left.contains('['))
         })
     };
-    let mut early = content(head).take(2);
+    let is_root = |line: &str| line.starts_with("root $") && line.ends_with(';');
     head.lines().take(50).any(|line| line.starts_with("#JSGF") || line.starts_with("#ABNF"))
         || content(head).next().is_some_and(|first| first.replace(' ', "").starts_with("%start"))
-        || early.by_ref().filter(is_rule).count() == 2
+        || content(head).take(50).any(is_root)
+        || content(head).take(2).filter(is_rule).count() == 2
 }
 
 #[cfg(test)]

@@ -171,7 +171,7 @@ impl Parser {
             sentences.first().map(|one| spacing::join(one.text.split(' ').map(speech::spoken)));
         let scale = LN_10 * self.options.acoustic_scale.unwrap_or(1.0 / self.language_weight);
         let mut record = match (self.format, graph.filter(|words| !words.is_empty()), network) {
-            (Format::Julius, Some(words), _) => self.graph(&words, scale, line),
+            (Format::Julius, Some(words), _) => self.graph(&words, best.as_deref(), scale, line),
             (Format::Julius | Format::JuliusConfnet, _, Some(slots)) => self.network(&slots, line),
             (Format::JuliusConfnet, ..) if best.is_some() => {
                 return Err(Error::invalid(
@@ -191,7 +191,7 @@ impl Parser {
     }
 
     /// Node n + 1 stands after word n.
-    fn graph(&self, words: &[Word], scale: f64, line: u64) -> Record {
+    fn graph(&self, words: &[Word], best: Option<&str>, scale: f64, line: u64) -> Record {
         let node = |id: u32| id.saturating_add(1);
         let end = words.iter().map(|word| node(node(word.id))).max().unwrap_or(0);
         let first_frame = words.iter().map(|word| word.first_frame).min();
@@ -215,6 +215,10 @@ impl Parser {
             if !word.has_right && Some(word.last_frame) == last_frame {
                 edges.push(speech::edge((node(word.id), end), "", (0.0, 0.0), None));
             }
+        }
+        // The graph's scores are approximate, and Julius's own sentence is its exact best.
+        if let Some(best) = best {
+            speech::favour(&mut edges, end, &best.replace(' ', ""));
         }
         speech::graph(edges, (0, end), line, &self.options)
     }
@@ -316,6 +320,13 @@ Stat: adin_file: input speechfile: in/two.wav
             ("カ@0.10-0.20 メ@0.20-0.35".into(), -4.605, -6.908),
         ];
         assert_eq!(paths(&found[0]), expected);
+    }
+
+    #[test]
+    fn julius_own_sentence_is_the_best_path() {
+        let found = paths(&records(LOG.replace("sentence1: <s> ア", "sentence1: <s> カ"))[0]);
+        assert_eq!(found[0], ("カ@0.10-0.20 メ@0.20-0.35".into(), 2.313, -6.908));
+        assert_eq!(found[1..], paths(&records(LOG)[0]));
     }
 
     #[test]

@@ -1,5 +1,9 @@
 //! What speech recognizers' lattices have in common.
 
+use std::collections::BTreeMap;
+
+use rustc_hash::FxHashMap;
+
 use super::{Options, Record};
 use crate::api::segment::Input;
 use crate::api::{Edge, Graph, Hypothesis, NBest, Scale, Span, Unit};
@@ -57,6 +61,43 @@ pub(super) fn edge(
     });
     let (score, language_score) = (Some(acoustic), Some(language));
     Edge { from, to, label: label.to_owned(), score, language_score, place }
+}
+
+/// Makes `text` the best path, if the graph has it: its own best path is copied, with whatever
+/// acoustic score it lacks. Edges must come after those that lead to them, and node 0 is the start.
+pub(super) fn favour(edges: &mut Vec<Edge>, end: u32, text: &str) {
+    /// Settles a tie.
+    const MARGIN: f64 = 0.01;
+    let mut best = FxHashMap::from_iter([(0, 0.0)]);
+    // For a node, and each length of `text` that a path to it spells: the score and the last edge.
+    let mut spelled = FxHashMap::from_iter([(0, BTreeMap::from([(0, (0.0, None))]))]);
+    for (index, edge) in edges.iter().enumerate().filter(|(_, edge)| edge.from < edge.to) {
+        let Some(&before) = best.get(&edge.from) else { continue };
+        let score = edge.score() + edge.language_score();
+        let known = best.entry(edge.to).or_insert(f64::NEG_INFINITY);
+        *known = known.max(before + score);
+        for (length, (before, _)) in spelled.get(&edge.from).cloned().unwrap_or_default() {
+            if text[length..].starts_with(&edge.label) {
+                let step = (before + score, Some(index));
+                let known = spelled.entry(edge.to).or_default().entry(length + edge.label.len());
+                let known = known.or_insert(step);
+                *known = if step.0 > known.0 { step } else { *known };
+            }
+        }
+    }
+    let step = |node, length| spelled.get(&node)?.get(&length).copied();
+    let Some((score, _)) = step(end, text.len()).filter(|step| step.0 < best[&end]) else { return };
+    let (mut node, mut length, mut copy) = (end, text.len(), end);
+    while let Some((_, Some(index))) = step(node, length) {
+        let mut edge = edges[index].clone();
+        (node, length) = (edge.from, length - edge.label.len());
+        (edge.to, copy) = (copy, copy.saturating_add(1));
+        edge.from = if node == 0 { 0 } else { copy };
+        if edge.to == end {
+            edge.score = Some(edge.score() + best[&end] - score + MARGIN);
+        }
+        edges.push(edge);
+    }
 }
 
 /// A record of [`edge`]s, still without its id.
