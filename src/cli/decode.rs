@@ -14,11 +14,12 @@ use self::backend::{Backend, Session};
 use self::output::Output;
 use self::report::Report;
 use self::worker::Worker;
-use super::{input, options, parallel, wrong_usage};
+use super::{input, options, parallel, remote, wrong_usage};
 use crate::{Error, Result};
 
 /// How long a batch should take: long enough to hide locking, or a round trip to a server.
 const LOCAL_PACE: Duration = Duration::from_millis(10);
+const REMOTE_PACE: Duration = Duration::from_millis(500);
 
 #[derive(Debug, clap::Args)]
 pub(super) struct Args {
@@ -34,17 +35,23 @@ pub(super) struct Args {
     input: input::Args,
 
     #[command(flatten)]
+    remote: remote::Args,
+
+    #[command(flatten)]
     options: options::Args,
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let Args { output, threads, input, options } = args;
+    let Args { output, threads, input, remote, options } = args;
     if let Some(page) = output.page().filter(|_| input.files.len() > 1) {
         wrong_usage(format_args!("--output {page} writes one document; give it one file"));
     }
     let mut config = options.config(input.encoding)?;
     output.ask_for_what_it_prints(&mut config);
-    let (backend, pace) = (Backend::local(options.engine()?), LOCAL_PACE);
+    let (backend, pace) = match remote.client()? {
+        Some(client) => (Backend::Remote(Box::new(client)), REMOTE_PACE),
+        None => (Backend::local(options.engine()?), LOCAL_PACE),
+    };
     backend.check(&config)?;
 
     let mut report = Report::new(input.total_bytes(), !input.is_typed());

@@ -3,6 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, mpsc};
 
 use crate::api::{Config, Segment, SegmentResult};
+use crate::cli::remote::Client;
 use crate::formats::Implied;
 use crate::{Decoder, Engine, Error, ErrorKind, Result};
 
@@ -10,6 +11,7 @@ use crate::{Decoder, Engine, Error, ErrorKind, Result};
 pub(super) enum Backend {
     /// With a decoder for each config that the input has implied so far.
     Local(Engine, Mutex<Vec<(Implied, Decoder)>>),
+    Remote(Box<Client>),
 }
 
 /// One thread's way to decode with one config.
@@ -48,6 +50,11 @@ impl Backend {
                 let at =
                     find_or_add(&mut decoders, implied, || engine.decoder(&implied.config(given)))?;
                 Ok(Channel::Local(decoders[at].1.clone()))
+            }
+            Self::Remote(client) => {
+                let (feed, segments) = mpsc::channel();
+                let results = client.decode(implied.config(given), segments.into_iter());
+                Ok(Channel::Remote(feed, Box::new(results)))
             }
         }
     }

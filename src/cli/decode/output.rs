@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::api::{Config, SegmentResult};
-use crate::formats::{Format, Record, ctm, mecab, nbest};
+use crate::formats::{Format, Record, ctm, mecab, nbest, ptb};
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -26,6 +26,8 @@ pub(super) enum Output {
     Hocr,
     /// The ALTO input, corrected
     Alto,
+    /// The parse: bracketed with --grammar, and otherwise drawn
+    Tree,
 }
 
 impl Output {
@@ -39,7 +41,7 @@ impl Output {
     }
 
     pub(super) fn prints_alternatives(self) -> bool {
-        matches!(self, Self::Json | Self::Nbest)
+        matches!(self, Self::Json | Self::Nbest | Self::Tree)
     }
 
     /// Spares the decoder the work whose results would not be printed.
@@ -79,6 +81,11 @@ impl Output {
             Self::Mecab => mecab::write(out, result),
             Self::Wakati => mecab::write_wakati(out, result),
             Self::Ctm => ctm::write(out, result),
+            Self::Tree if result.alternatives.is_empty() => out.write_all(b"\n"),
+            Self::Tree => result
+                .alternatives
+                .iter()
+                .try_for_each(|one| writeln!(out, "{}", ptb::write(&one.tree))),
             Self::Hocr | Self::Alto => {
                 record.layout.iter().try_for_each(|layout| layout.write(out, result))
             }
