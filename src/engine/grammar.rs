@@ -60,20 +60,31 @@ impl Plan {
         if config.min_coverage.is_some_and(|least| !(0.0..=1.0).contains(&least)) {
             return Err(Error::invalid("min_coverage: give a number from 0 to 1"));
         }
-        let given = config.weights.unwrap_or_default();
-        let mut warn = |reason, options: &[(&str, bool)]| {
-            let idle = options.iter().filter(|option| option.1);
-            self.warnings.extend(idle.map(|(name, _)| format!("{name} has no effect: {reason}")));
-        };
         let Some(source) = &config.grammar else {
             let options = [
                 ("start_rules", !config.start_rules.is_empty()),
                 ("ranking", config.ranking() != Ranking::Unspecified),
                 ("min_coverage", config.min_coverage.is_some()),
             ];
-            warn("there is no grammar", &options);
+            self.warn_of_idle("there is no grammar", &options);
             return Ok(());
         };
+        let compiled = resources.grammar(source, &config.start_rules)?;
+        self.replace_model();
+        self.warnings.extend(compiled.warnings.iter().cloned());
+        self.model_version.clone_from(&compiled.version);
+        self.user_grammar = Some(compiled);
+        Ok(())
+    }
+
+    pub(super) fn warn_of_idle(&mut self, reason: &str, options: &[(&str, bool)]) {
+        let idle = options.iter().filter(|option| option.1);
+        self.warnings.extend(idle.map(|(name, _)| format!("{name} has no effect: {reason}")));
+    }
+
+    /// Adjusts the plan to a grammar that parses the lattice in the model's stead.
+    pub(super) fn replace_model(&mut self) {
+        let (config, given) = (&self.config, self.config.weights.unwrap_or_default());
         let options = [
             ("model", !config.model.is_empty()),
             ("reading", config.reading),
@@ -86,7 +97,11 @@ impl Plan {
             ("commit_pieces", config.commit_pieces),
             ("character_spans", config.character_spans),
         ];
-        warn("the grammar replaces the model, and parses each segment whole", &options);
+        self.warn_of_idle(
+            "the grammar replaces the model, and parses each segment whole",
+            &options,
+        );
+        let config = &self.config;
 
         // The grammar does the work of both of the model's parts. With no profile, the score is
         // that of G*(x).
@@ -106,12 +121,6 @@ impl Plan {
             self.profile = Arc::new(plain);
         }
         self.effort = widened(self.effort, config.preset());
-
-        let compiled = resources.grammar(source, &config.start_rules)?;
-        self.warnings.extend(compiled.warnings.iter().cloned());
-        self.model_version.clone_from(&compiled.version);
-        self.user_grammar = Some(compiled);
-        Ok(())
     }
 
     pub(super) fn parse(
@@ -228,7 +237,16 @@ fn words(reading: &Reading, window: &Window, budget: &mut Budget) -> Result<Vec<
             ..Word::default()
         })
         .collect();
-    // A word is corrected if the recognizer had other characters there, or more right after it.
+    mark_corrections(&mut words, window, budget)?;
+    Ok(words)
+}
+
+/// A word is corrected if the recognizer had other characters there, or more right after it.
+pub(super) fn mark_corrections(
+    words: &mut [Word],
+    window: &Window,
+    budget: &mut Budget,
+) -> Result<()> {
     let letters = |text: &str| script::fold_without_spaces(&text.to_lowercase());
     let of_word =
         |(index, word): (usize, &Word)| letters(&word.text).into_iter().map(move |c| (index, c));
@@ -245,7 +263,7 @@ fn words(reading: &Reading, window: &Window, budget: &mut Budget) -> Result<Vec<
             words[owner].corrected |= !matches!(edit, Edit::Same(..));
         }
     }
-    Ok(words)
+    Ok(())
 }
 
 fn tree_node(node: pcfg::Node) -> TreeNode {
