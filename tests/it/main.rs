@@ -1,6 +1,7 @@
 //! Tests of the library and the binary as their users see them. One binary links faster than many.
 
 mod correction;
+mod decode;
 mod engine;
 mod models;
 mod streaming;
