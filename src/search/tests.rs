@@ -84,7 +84,7 @@ fn parses(scorer: &Scorer, previous: Class, input: &[char]) -> Vec<(String, f32)
         for (written, class, score) in words(scorer, &input[..length]) {
             let rest = parses(scorer, class, &input[length..]).into_iter();
             all.extend(
-                rest.map(|(text, more)| (written.clone() + &text, connect(class) + score + more)),
+                rest.map(|(text, more)| (written.clone() + text.as_str(), connect(class) + score + more)),
             );
         }
     }
