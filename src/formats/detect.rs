@@ -93,6 +93,8 @@ pub(super) fn text_format(head: &str) -> Result<Format> {
         refuse(GRAMMAR)
     } else if nbest::looks_like(content(head)) {
         Ok(Format::Nbest)
+    } else if nbest::lacks_tabs(first) {
+        refuse("this looks like an n-best table, whose columns must have tabs between them")
     } else {
         Ok(Format::Text)
     }

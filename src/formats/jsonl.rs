@@ -7,7 +7,7 @@ use serde::Deserialize;
 use serde::de::{self, Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 
-use super::json_frames::{Append, Packer, Score};
+use super::json_frames::{self, Append, Packer, Score};
 use super::lines::{Fault, Lines};
 use super::{Entries, Entry, Implied, Options, Origin, Record};
 use crate::api::segment::Input;
@@ -82,7 +82,8 @@ impl Line {
     }
 
     pub(super) fn parse(self) -> Record {
-        let (mut object, mut parsed) = Object::parse(&self.text);
+        let (mut object, mut parsed) =
+            Object::scan(&self.text).unwrap_or_else(|| Object::parse(&self.text));
         if parsed.is_err()
             && let Some(quoted) = quote_non_finite(&self.text)
         {
@@ -174,6 +175,19 @@ fn place(time: Option<[f64; 2]>, corners: Option<[f32; 4]>) -> Span {
 }
 
 impl Object {
+    /// The same as [`Object::parse`], but faster, for a well-formed line with ordinary frames.
+    fn scan(line: &str) -> Option<(Self, Result<()>)> {
+        const KEY: &str = "\"frames\":";
+        let start = memchr::memmem::find(line.as_bytes(), KEY.as_bytes())? + KEY.len();
+        let (frames, rest) = json_frames::scan(&line[start..])?;
+        let outline = [&line[..start], "[]", rest].concat();
+        let (mut object, parsed) = Self::parse(&outline);
+        // Otherwise the frames that were scanned may be those of some inner object.
+        let is_the_key =
+            object.frames.replace(frames).is_some() && outline.matches("\"frames\"").count() == 1;
+        (parsed.is_ok() && is_the_key).then_some((object, parsed))
+    }
+
     /// What was read, and why the rest was not.
     fn parse(line: &str) -> (Self, Result<()>) {
         let mut object = Self::default();
@@ -242,11 +256,13 @@ impl Object {
     }
 
     fn record(mut self, options: &Options) -> Result<Record> {
-        let mut record = Record::default();
-        // Decoding does not depend on these three, so whatever else they hold is no error.
-        record.truth = self.get("truth").unwrap_or_default();
-        record.clues = self.get("clues").ok().flatten().unwrap_or_default();
-        record.best = self.get("best").unwrap_or_default();
+        // These three only describe the segment, so whatever else they hold is no error.
+        let mut record = Record {
+            truth: self.get("truth").unwrap_or_default(),
+            clues: self.get("clues").ok().flatten().unwrap_or_default(),
+            best: self.get("best").unwrap_or_default(),
+            ..Record::default()
+        };
         let input = match self.kind()?.as_str() {
             "slots" => Input::Slots(self.slots(&mut record, options)?),
             "ctc" => Input::Ctc(self.frames(options)?),
@@ -426,6 +442,13 @@ mod tests {
         let record = &records(line.replace('\n', ""))[0];
         assert_eq!(frames(record), "の:0.90 め:0.50|A:0.80| :1.00|B:0.70 8:0.00");
         assert_eq!(record.implied.profile, Some("tesseract"));
+    }
+
+    #[test]
+    fn only_the_outer_frames_count() {
+        let line = r#"{"old":{"frames":[[["a",1]]]},"kind":"ctc","frames" : [[["b",1]]]}"#;
+        assert_eq!(frames(&records(line)[0]), "b:1.00");
+        assert!(records(line.replace(r#""frames" "#, r#""other""#))[0].error.is_some());
     }
 
     #[test]

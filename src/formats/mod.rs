@@ -26,6 +26,8 @@ mod record;
 mod slf;
 mod spacing;
 mod speech;
+#[cfg(test)]
+mod testing;
 pub(crate) mod text;
 mod xml;
 
@@ -181,12 +183,14 @@ pub(crate) fn read(
             let mut text = TextReader::new(bytes, options.encoding);
             let format = match options.format {
                 Some(format) => format,
-                None => detect::text_format(&text.peek(detect::needs_more).map_err(unreadable)?)?,
+                None => detect::text_format(&text.peek(detect::needs_more).map_err(unreadable)?)
+                    .map_err(|unknown| text.damage().unwrap_or(unknown))?,
             };
             (format, read_text(format, text, origin, options))
         };
     let note = |flag| Entry::Note(format!("{flag} has no effect on {format} input"));
-    let notes: Vec<Entry> = idle.idle_flags(format).map(note).collect();
+    let empty = head.is_empty().then(|| Entry::Note("the input is empty".into()));
+    let notes: Vec<Entry> = empty.into_iter().chain(idle.idle_flags(format).map(note)).collect();
     Ok((format, Box::new(notes.into_iter().chain(entries))))
 }
 
@@ -207,89 +211,5 @@ fn read_text(
             Lines::new(text).gather(julius::Parser::new(format, origin, options))
         }
         Format::Text | Format::Npy => plain::read(Lines::new(text), origin, options),
-    }
-}
-
-#[cfg(test)]
-pub(crate) mod testing {
-    use super::*;
-
-    /// Everything in a file, parsed.
-    pub(crate) fn entries(content: impl AsRef<[u8]>, options: Options) -> Result<Vec<Entry>> {
-        let source = std::io::Cursor::new(content.as_ref().to_vec());
-        Ok(read(source, Origin::default(), Arc::new(options))?.1.map(Entry::parsed).collect())
-    }
-
-    /// The records of a file that must be readable as a whole.
-    pub(crate) fn records_with(content: impl AsRef<[u8]>, options: Options) -> Vec<Record> {
-        let keep = |entry| match entry {
-            Entry::Record(record) => Some(*record),
-            Entry::Failure(error) => panic!("{error}"),
-            _ => None,
-        };
-        entries(content, options).unwrap().into_iter().filter_map(keep).collect()
-    }
-
-    pub(crate) fn records(content: impl AsRef<[u8]>) -> Vec<Record> {
-        records_with(content, Options::default())
-    }
-
-    /// The message of the first thing that goes wrong.
-    pub(crate) fn failure(content: impl AsRef<[u8]>, options: Options) -> String {
-        let error = |entry| match entry {
-            Entry::Record(record) => record.error,
-            Entry::Failure(error) => Some(error),
-            _ => None,
-        };
-        match entries(content, options) {
-            Ok(entries) => entries.into_iter().find_map(error).expect("no failure").to_string(),
-            Err(error) => error.to_string(),
-        }
-    }
-
-    /// A record's frames, as `label:score` with `|` between frames.
-    pub(crate) fn frames(record: &Record) -> String {
-        use crate::api::segment::Input;
-        let Some(Input::Slots(frames) | Input::Ctc(frames)) = &record.segment.input else {
-            panic!("no frames in {record:?}")
-        };
-        let packed = frames.packed.as_ref().unwrap();
-        let mut text = packed.label_text.as_str();
-        let mut candidates = packed.label_lengths.iter().zip(&packed.scores).map(|(&n, score)| {
-            let label;
-            (label, text) = text.split_at(n as usize);
-            format!("{label}:{score:.2}")
-        });
-        let frame = |&n: &u32| candidates.by_ref().take(n as usize).collect::<Vec<_>>().join(" ");
-        packed.counts.iter().map(frame).collect::<Vec<_>>().join("|")
-    }
-
-    /// A graph's paths, best first: the words, the two scores, and each word's times.
-    pub(crate) fn paths(record: &Record) -> Vec<(String, f64, f64)> {
-        use crate::api::{Graph, segment::Input};
-        fn from(graph: &Graph, node: u32) -> Vec<(String, f64, f64)> {
-            if Some(node) == graph.end {
-                return vec![Default::default()];
-            }
-            let mut all = Vec::new();
-            for edge in graph.edges.iter().filter(|edge| edge.from == node) {
-                let times = edge.place.and_then(|span| span.start_seconds.zip(span.end_seconds));
-                let word = match times.filter(|_| !edge.label.is_empty()) {
-                    Some((start, end)) => format!("{}@{start:.2}-{end:.2}", edge.label),
-                    None => edge.label.clone(),
-                };
-                all.extend(from(graph, edge.to).into_iter().map(|(rest, a, l)| {
-                    let (a, l) = (a + edge.score(), l + edge.language_score());
-                    (format!("{word} {rest}").trim().to_owned(), a, l)
-                }));
-            }
-            all
-        }
-        let Some(Input::Graph(graph)) = &record.segment.input else { panic!("{record:?}") };
-        let round = |x: f64| (x * 1e3).round() / 1e3;
-        let all = from(graph, graph.start.unwrap());
-        let mut all: Vec<_> = all.into_iter().map(|(t, a, l)| (t, round(a), round(l))).collect();
-        all.sort_by(|x, y| (y.1 + y.2).total_cmp(&(x.1 + x.2)));
-        all
     }
 }

@@ -8,6 +8,9 @@ use super::{Entry, Options, Origin, Record, speech};
 use crate::api::{Hypothesis, Scale, SegmentResult};
 use crate::{Error, Result};
 
+/// How many lines without a tab may stand above the table.
+const TITLE_LINES: usize = 2;
+
 /// Writes a result's alternatives as `id, rank, score, text`.
 pub(crate) fn write(out: &mut dyn Write, result: &SegmentResult) -> io::Result<()> {
     let cell = |text: &str| text.replace(['\t', '\n', '\r'], " ");
@@ -20,16 +23,25 @@ pub(crate) fn write(out: &mut dyn Write, result: &SegmentResult) -> io::Result<(
 
 /// Whether the rows start with a header, or have scores or ranks in the same place.
 pub(super) fn looks_like<'a>(lines: impl Iterator<Item = &'a str>) -> bool {
-    let rows: Vec<Vec<&str>> = lines.take(3).map(cells).collect();
+    let mut lines =
+        lines.enumerate().skip_while(|&(at, line)| at < TITLE_LINES && !line.contains('\t'));
+    let rows: Vec<Vec<&str>> = lines.by_ref().take(2).map(|(_, line)| cells(line)).collect();
     let Some(first) = rows.first().filter(|first| first.len() > 1) else { return false };
     if let Some(columns) = Columns::named(first) {
         return columns.score.or(columns.rank).is_some();
     }
     let columns = Columns::guess(first);
-    let counts =
-        |at: usize| rows.iter().take(2).all(|row| row.get(at).is_none_or(|c| is_number(c)));
-    columns.score.or(columns.rank).is_some_and(counts)
+    let counts = |at: usize| rows.iter().all(|row| row.get(at).is_none_or(|c| is_number(c)));
+    columns.rank.or(columns.score).is_some_and(counts)
         && (columns.rank.is_some() || first.iter().any(|cell| is_score(cell)))
+}
+
+/// Whether the line is a row of id, rank, score and more, but with commas or semicolons.
+pub(super) fn lacks_tabs(line: &str) -> bool {
+    [',', ';'].into_iter().any(|separator| {
+        matches!(line.split(separator).collect::<Vec<_>>()[..],
+            [_, "0" | "1", score, _, ..] if score.starts_with('-') && is_number(score))
+    })
 }
 
 fn cells(line: &str) -> Vec<&str> {
@@ -75,7 +87,17 @@ impl Columns {
 
     fn guess(row: &[&str]) -> Self {
         let at = |id, rank, score, text| Self { id, rank, score, text, scale: None };
+        // A spreadsheet may end rows with a tab, but after a number it is an empty text.
+        let row = match row {
+            [.., text, ""] if !is_number(text) => &row[..row.len() - 1],
+            _ => row,
+        };
         let last = row.len() - 1;
+        // A score in another notation is better refused by name than taken for text.
+        let is_figure = |cell: &str| {
+            is_number(cell)
+                || !cell.is_empty() && cell.chars().all(|c| "0123456789-−.,()".contains(c))
+        };
         match *row {
             [_] => at(None, None, None, 0),
             [first, _] if is_score(first) => at(None, None, Some(0), 1),
@@ -84,7 +106,7 @@ impl Columns {
             [_, "0" | "1", third, fourth] if !is_score(third) && is_score(fourth) => {
                 at(Some(0), Some(1), Some(3), 2)
             }
-            [_, "0" | "1", third, _, ..] if is_number(third) => at(Some(0), Some(1), Some(2), last),
+            [_, "0" | "1", third, _, ..] if is_figure(third) => at(Some(0), Some(1), Some(2), last),
             [_, "0" | "1", _] => at(Some(0), Some(1), None, last),
             [_, second, third, ..] if !is_score(second) && is_score(third) => {
                 at(Some(0), None, Some(2), 1)
@@ -165,7 +187,9 @@ impl Gatherer for Parser {
     }
 
     fn add(&mut self, line: &str, line_number: u64) -> Result<()> {
-        if line.trim().is_empty() || self.columns.is_none() && line.starts_with('#') {
+        let is_title = self.columns.is_none()
+            && (line.starts_with('#') || !line.contains('\t') && self.options.format.is_none());
+        if line.trim().is_empty() || is_title {
             return Ok(());
         }
         let row = cells(line);
@@ -226,6 +250,7 @@ mod tests {
                 "a\t1\t-2.5\t-2\t-0.5\t<s> ア メ </s>\na\t2\t-3\t-2\t-1\t<s> カ <sp> </s>\n\nb\t1\t-1\t-1\t0\t\n",
                 "a LogProbability アメ=-2.5,カ=-3; b LogProbability =-1",
             ),
+            ("Title\n\na\t1\t-1\tx\t\n", "a LogProbability x=-1"),
             ("a\t0.2\tgo on\na\t0.7\tgo  in\n", "a Probability go in=0.7,go on=0.2"),
             ("a\t1\t東京\na\t0.5\t東亰\n", "a Probability 東京=1,東亰=0.5"),
             ("a\t123\t2.5\na\t128\t4.5\n", "a Cost 123=2.5,128=4.5"),
@@ -242,6 +267,8 @@ mod tests {
         assert!(
             failure("a\t2.5\tx\na\t9.5\ty\na\t3.5\tz\n", Options::default()).contains("--scale")
         );
+        assert!(failure("a,1,-2.5,x\n", Options::default()).contains("tabs"));
+        assert!(failure("a\t1\t-2,5\tx\n", Options::default()).contains("must be a number"));
         let message = failure("a\t0.5\tx\na\t0.2\ty\na\t0,1\tz\n", Options::default());
         assert_eq!(message, "line 3: the score in column 2 must be a number, not \"0,1\"");
     }

@@ -128,7 +128,7 @@ pub(crate) struct TextReader<'a> {
     decoder: Option<Decoder>,
     raw: Vec<u8>,
     raw_used: usize,
-    text: Vec<u8>,
+    text: String,
     text_used: usize,
     line: u64,
     started: bool,
@@ -149,7 +149,7 @@ impl<'a> TextReader<'a> {
             decoder: None,
             raw: Vec::new(),
             raw_used: 0,
-            text: Vec::new(),
+            text: String::new(),
             text_used: 0,
             line: 1,
             started: false,
@@ -166,10 +166,15 @@ impl<'a> TextReader<'a> {
         let mut head = String::new();
         while undecided(&head) && !self.finished && self.bad_line.is_none() {
             self.decode_block()?;
-            head.push_str(&String::from_utf8_lossy(&self.text[self.text_used..]));
+            head.push_str(&self.text[self.text_used..]);
         }
-        (self.text, self.text_used) = (head.clone().into_bytes(), 0);
+        (self.text, self.text_used) = (head.clone(), 0);
         Ok(head)
+    }
+
+    /// The damage, if any, at which [`TextReader::peek`] stopped.
+    pub(super) fn damage(&self) -> Option<Error> {
+        self.bad_line.as_ref().map(|bad| Error::invalid(bad.to_string()))
     }
 
     fn into_string(mut self) -> Result<String> {
@@ -243,23 +248,26 @@ impl<'a> TextReader<'a> {
         let raw = &self.raw[self.raw_used..];
         let mut malformed = None;
         if let Some(decoder) = &mut self.decoder {
-            self.text.resize(3 * raw.len().min(BLOCK) + 16, 0);
-            let (result, read, written) =
-                decoder.decode_to_utf8_without_replacement(raw, &mut self.text, self.source_ended);
-            self.text.truncate(written);
+            self.text.reserve(raw.len().min(BLOCK) + 16);
+            let (result, read) = decoder.decode_to_string_without_replacement(
+                raw,
+                &mut self.text,
+                self.source_ended,
+            );
             self.raw_used += read;
             self.finished = self.source_ended && result == DecoderResult::InputEmpty;
             if let DecoderResult::Malformed(..) = result {
                 malformed = Some(decoder.encoding().name());
             }
         } else {
-            std::mem::swap(&mut self.raw, &mut self.text);
+            self.text.push_str(std::str::from_utf8(raw).map_err(io::Error::other)?);
+            self.raw_used = self.raw.len();
             self.finished = self.source_ended;
         }
         self.unify_line_ends();
-        self.line += count_lines(&self.text);
+        self.line += count_lines(self.text.as_bytes());
         if self.skipping_line {
-            let end = memchr::memchr(b'\n', &self.text);
+            let end = self.text.find('\n');
             self.text_used = end.map_or(self.text.len(), |end| end + 1);
             self.skipping_line = end.is_none();
         }
@@ -271,17 +279,17 @@ impl<'a> TextReader<'a> {
     }
 
     fn unify_line_ends(&mut self) {
-        if !self.after_return && memchr::memchr(b'\r', &self.text).is_none() {
+        if self.text.is_empty() {
             return;
         }
-        self.text.retain_mut(|byte| {
-            let second_half = self.after_return && *byte == b'\n';
-            self.after_return = *byte == b'\r';
-            if self.after_return {
-                *byte = b'\n';
-            }
-            !second_half
-        });
+        if std::mem::replace(&mut self.after_return, self.text.ends_with('\r'))
+            && self.text.starts_with('\n')
+        {
+            self.text.remove(0);
+        }
+        if memchr::memchr(b'\r', self.text.as_bytes()).is_some() {
+            self.text = self.text.replace("\r\n", "\n").replace('\r', "\n");
+        }
     }
 }
 
@@ -300,11 +308,27 @@ impl BufRead for TextReader<'_> {
             }
             self.decode_block().inspect_err(|_| self.finished = true)?;
         }
-        Ok(&self.text[self.text_used..])
+        Ok(&self.text.as_bytes()[self.text_used..])
     }
 
     fn consume(&mut self, amount: usize) {
         self.text_used += amount;
+    }
+
+    /// As the default, without checking again that the text is UTF-8.
+    fn read_line(&mut self, line: &mut String) -> io::Result<usize> {
+        let before = line.len();
+        loop {
+            let ready = self.fill_buf()?;
+            let end = memchr::memchr(b'\n', ready);
+            let length = end.map_or(ready.len(), |end| end + 1);
+            let piece = self.text.get(self.text_used..self.text_used + length);
+            line.push_str(piece.ok_or(io::ErrorKind::InvalidData)?);
+            self.consume(length);
+            if end.is_some() || length == 0 {
+                return Ok(line.len() - before);
+            }
+        }
     }
 }
 
