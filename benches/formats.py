@@ -57,7 +57,9 @@ def read_everything(gstar: Gstar, root: Path) -> None:
         if path.is_file() and not COMPANIONS.search(str(path.relative_to(root))):
             top = path.relative_to(root).parts
             folder = "/".join(top[:2]) if top[0] == "formats" else top[0]
-            table = str(path.with_name(KALDI_TABLES[path.name])) if path.name in KALDI_TABLES else ""
+            table = (
+                str(path.with_name(KALDI_TABLES[path.name])) if path.name in KALDI_TABLES else ""
+            )
             groups.setdefault((folder, table), []).append(path)
     for (folder, table), paths in groups.items():
         done = gstar.run("--preset", "fast", *(["--words", table] if table else []), *paths)
@@ -65,7 +67,9 @@ def read_everything(gstar: Gstar, root: Path) -> None:
             sys.exit(done.stderr)
         for path in paths:
             error = re.search(f"^gstar: {re.escape(str(path))}: (.*)", done.stderr, re.MULTILINE)
-            reason = re.sub(r"\d+", "N", error[1].split(": ")[-1].split(";")[0]) if error else "read"
+            reason = (
+                re.sub(r"\d+", "N", error[1].split(": ")[-1].split(";")[0]) if error else "read"
+            )
             outcomes[folder, reason.replace(str(root), "")] += 1
     for (folder, reason), count in sorted(outcomes.items()):
         print(f"  {folder:22} {count:5}  {reason}")

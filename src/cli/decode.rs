@@ -5,7 +5,7 @@ mod output;
 mod report;
 mod worker;
 
-use std::io::{self, Write};
+use std::io;
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::time::Duration;
@@ -73,12 +73,11 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         move |batch| worker.run(batch)
     };
 
-    let mut stdout = io::stdout().lock();
     for outcome in
         parallel::map_in_order(items, threads.map_or_else(cores, usize::from), pace, worker)?
     {
         let outcome = outcome?;
-        match report.aside(|| stdout.write_all(&outcome.output).and_then(|()| stdout.flush())) {
+        match report.print(&outcome.output) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => break,
             written => written.map_err(|error| Error::io("standard output", error))?,
         }

@@ -169,7 +169,10 @@ fn threads_change_neither_the_order_nor_what_continues() {
         let frames =
             [r#"[[["東",1]]]"#, r#"[[["亰",0.5],["京",0.2],["北",0.3]]]"#, r#"[[["北",1]]]"#]
                 [n % 3];
-        format!("{{\"kind\":\"slots\",\"continues_previous\":{},\"frames\":{frames}}}\n", n % 7 > 0)
+        format!(
+            "{{\"kind\":\"slots\",\"continues_previous\":{},\"frames\":{frames}}}\n",
+            !n.is_multiple_of(7)
+        )
     };
     let input: String = (0..600).map(line).collect();
     let alone = decode(&["--output", "json", "--threads", "1"], &input);

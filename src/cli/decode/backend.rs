@@ -10,7 +10,7 @@ use crate::{Decoder, Engine, Error, ErrorKind, Result};
 /// What all threads share.
 pub(super) enum Backend {
     /// With a decoder for each config that the input has implied so far.
-    Local(Engine, Mutex<Vec<(Implied, Decoder)>>),
+    Local(Box<Engine>, Mutex<Vec<(Implied, Decoder)>>),
     Remote(Box<Client>),
 }
 
@@ -29,7 +29,7 @@ pub(super) struct Session {
 
 impl Backend {
     pub(super) fn local(engine: Engine) -> Self {
-        Self::Local(engine, Mutex::default())
+        Self::Local(Box::new(engine), Mutex::default())
     }
 
     /// Finds a fault in the config before any input is read.
