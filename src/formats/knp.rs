@@ -3,8 +3,13 @@
 //! A sentence is a `# S-ID:` line, `* 2D` lines that open bunsetsu, a line for each word in JUMAN's
 //! format, and `EOS`. JUMAN's own output, which has no bunsetsu lines, reads too.
 
-use std::io::{BufRead, Read};
+mod juman_ids;
 
+use std::borrow::Cow;
+use std::io::{self, BufRead, Read, Write};
+
+use super::text::BadLine;
+use crate::api::{self, SegmentResult};
 use crate::treebank::{Bunsetsu, Sentence, Word};
 use crate::{Error, ErrorKind, Result};
 
@@ -33,7 +38,17 @@ impl<R: BufRead> Reader<R> {
             self.line.clear();
             self.line_number += 1;
             let read = (&mut self.input).take(room as u64).read_until(b'\n', &mut self.line);
-            let read = read.map_err(|e| self.stop(Error::new(ErrorKind::Io, e.to_string())))?;
+            let read = match read {
+                Ok(read) => read,
+                Err(error) if BadLine::caused(&error) => {
+                    first_error.get_or_insert(Error::invalid(error.to_string()));
+                    continue;
+                }
+                Err(error) => {
+                    self.stopped = true;
+                    return Err(Error::new(ErrorKind::Io, error.to_string()));
+                }
+            };
             if read == room {
                 return Err(self.stop(Error::invalid("no EOS in 64 MB; is this a KNP file?")));
             }
@@ -86,12 +101,15 @@ impl<R: BufRead> Iterator for Reader<R> {
 
 /// Whether text starts as a KNP or JUMAN file does.
 pub(crate) fn looks_like(start: &str) -> bool {
-    let first = start.trim_start_matches('\u{feff}').lines().find(|line| !line.trim().is_empty());
-    first.is_some_and(|line| {
-        line.starts_with("# S-ID:")
-            || word(line).is_some()
-            || line.strip_prefix("* ").and_then(head).is_some() && start.contains("\nEOS")
-    })
+    let mut lines =
+        start.trim_start_matches('\u{feff}').lines().filter(|line| !line.trim().is_empty());
+    let first = lines
+        .find(|line| line.starts_with("# S-ID:") || !line.starts_with('#'))
+        .unwrap_or_default();
+    let opens_bunsetsu = first.strip_prefix("* ").and_then(head).is_some();
+    first.starts_with("# S-ID:")
+        || word(first).is_some_and(|word| !word.part_of_speech.is_ascii())
+        || opens_bunsetsu
 }
 
 fn add_line(sentence: &mut Sentence, line: &str) -> Result<()> {
@@ -177,4 +195,59 @@ fn fields(line: &str, escapes: bool) -> Option<Word> {
         category: category.unwrap_or_default().to_owned(),
         text,
     })
+}
+
+/// Writes each alternative as a sentence. A bunsetsu with no head gets -1.
+pub(crate) fn write(out: &mut dyn Write, result: &SegmentResult) -> io::Result<()> {
+    let id = result.id.replace(char::is_whitespace, "_");
+    if result.alternatives.is_empty() {
+        writeln!(out, "# S-ID:{id}\nEOS")?;
+    }
+    for (alternative, rank) in result.alternatives.iter().zip(1..) {
+        match result.alternatives.len() {
+            1 => writeln!(out, "# S-ID:{id}")?,
+            _ => writeln!(out, "# S-ID:{id} RANK:{rank}")?,
+        }
+        let mut bunsetsu = alternative.bunsetsu.iter().peekable();
+        for (word, at) in alternative.words.iter().zip(0..) {
+            if let Some(opened) = bunsetsu.next_if(|bunsetsu| bunsetsu.start_word == at) {
+                // Readers expect base phrases, so each bunsetsu is given as one.
+                let head = opened.head.map_or(-1, i64::from);
+                writeln!(out, "* {head}D\n+ {head}D")?;
+            }
+            write_word(out, word)?;
+        }
+        writeln!(out, "EOS")?;
+    }
+    Ok(())
+}
+
+fn write_word(out: &mut dyn Write, word: &api::Word) -> io::Result<()> {
+    fn field<'a>(value: &'a str, otherwise: &'a str) -> Cow<'a, str> {
+        let value = if value.is_empty() { otherwise } else { value };
+        let breaks_line = |c: char| c == ' ' || c.is_control();
+        if value.contains(breaks_line) {
+            value.replace(breaks_line, "\\␣").into()
+        } else {
+            value.into()
+        }
+    }
+    let (tag, detail) = match word.part_of_speech.as_str() {
+        "" => ("未定義語", "その他"),
+        tag => (tag, word.part_of_speech_detail.as_str()),
+    };
+    let (tag_id, detail_id) = juman_ids::part_of_speech(tag, detail);
+    let (kind_id, form_id) = juman_ids::conjugation(&word.conjugation_type, &word.conjugation_form);
+    let [text, reading, lemma] =
+        [&word.text, &word.reading, &word.lemma].map(|value| field(value, &word.text));
+    let [tag, detail, kind, form] = [tag, detail, &word.conjugation_type, &word.conjugation_form]
+        .map(|value| field(value, "*"));
+    write!(
+        out,
+        "{text} {reading} {lemma} {tag} {tag_id} {detail} {detail_id} {kind} {kind_id} {form} {form_id}"
+    )?;
+    match word.category.as_str() {
+        "" => writeln!(out, " NIL"),
+        category => writeln!(out, " \"カテゴリ:{}\"", field(category, "")),
+    }
 }
