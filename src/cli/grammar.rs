@@ -22,7 +22,7 @@ pub(super) struct Args {
     #[arg(long, requires = "grammar")]
     ranking: Option<Ranking>,
     /// No match if the grammar accepts less than this share of the lattice's probability
-    /// [default: 1e-6 for CTC frames, otherwise 0]
+    /// [default: 1e-9 for CTC frames, otherwise 0]
     #[arg(long, value_name = "SHARE", requires = "grammar")]
     min_coverage: Option<f64>,
 }

@@ -18,7 +18,7 @@ use crate::{Error, ErrorKind, Result, script};
 
 /// CTC frames offer the blank and some unlikely label everywhere, so a grammar finds a sentence in
 /// nearly any of them.
-const CTC_MIN_COVERAGE: f64 = 1e-6;
+const CTC_MIN_COVERAGE: f64 = 1e-9;
 /// Scores are divided by the grammar's weight.
 const LEAST_WEIGHT: f32 = 1e-3;
 

@@ -9,6 +9,9 @@ use super::outlook::has_bit;
 use super::tokens::Tokens;
 use super::weight::Weight;
 
+/// Added to the node of an item that has been carried over empty edges since its last token.
+pub(super) const CARRIED: u32 = 1 << 31;
+
 /// A node of the network over a stretch of the input.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct Span {
@@ -89,7 +92,7 @@ impl Chart<'_> {
     /// The weight of an item, if it has any derivation.
     pub(super) fn weight(&self, Span { node, start, end }: Span) -> Option<Weight> {
         if start == end {
-            return Some(self.parser.network.empty[node as usize]).filter(|w| !w.is_zero());
+            return self.parser.network.empty.get(node as usize).copied().filter(|w| !w.is_zero());
         }
         let items = widen(&self.cell(start, end)?.items);
         let found = self.nodes[items.clone()].binary_search(&node).ok()?;

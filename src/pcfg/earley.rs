@@ -3,12 +3,16 @@
 //! A column's cells are filled from the shortest span to the longest, and a cell's items in the
 //! network's order, so every item is complete before it is used and nothing is counted twice.
 //! Prediction keeps left recursion linear, and the lookahead right recursion.
+//!
+//! An unfinished item is carried over empty edges. So a gap between two tokens belongs to the
+//! lowest rule that has both, and no symbol starts or ends with one.
 
 use std::collections::{BTreeSet, BinaryHeap};
 use std::ops::Range;
 
 use super::Parser;
-use super::chart::{Cell, Chart, Column, Group, Span, Waiting};
+use super::agenda::{Agenda, Filter};
+use super::chart::{CARRIED, Cell, Chart, Column, Group, Span, Waiting};
 use super::input::Input;
 use super::lists::{widen, with_key};
 use super::network::{END_OF_INPUT, Kind, Lookahead, Network};
@@ -37,89 +41,12 @@ impl<'a> Chart<'a> {
     }
 }
 
-/// An item that has just read a token.
+/// An item that has just read a token, or been carried over an empty edge.
 #[derive(Debug, Clone)]
 struct Scan {
     start: u32,
     node: u32,
     weight: Weight,
-}
-
-/// The cell being filled: a weight for each node, and which are non-zero, as a two-level bit set.
-struct Agenda {
-    weights: Vec<Weight>,
-    words: Vec<u64>,
-    summary: Vec<u64>,
-}
-
-impl Agenda {
-    fn new(nodes: usize) -> Self {
-        let (words, summary) = (vec![0; nodes.div_ceil(64)], vec![0; nodes.div_ceil(64 * 64)]);
-        Self { weights: vec![Weight::ZERO; nodes], words, summary }
-    }
-
-    #[inline]
-    fn add(&mut self, node: u32, weight: Weight) {
-        let node = node as usize;
-        self.words[node / 64] |= 1 << (node % 64);
-        self.summary[node / (64 * 64)] |= 1 << (node / 64 % 64);
-        self.weights[node] += weight;
-    }
-
-    /// The lowest node that has a weight. None lies below `floor`.
-    #[inline]
-    fn lowest(&self, floor: u32) -> Option<u32> {
-        let block =
-            (floor as usize / (64 * 64)..self.summary.len()).find(|&b| self.summary[b] != 0)?;
-        let word = block * 64 + self.summary[block].trailing_zeros() as usize;
-        Some(word as u32 * 64 + self.words[word].trailing_zeros())
-    }
-
-    #[inline]
-    fn take(&mut self, node: u32) -> Weight {
-        let node = node as usize;
-        self.words[node / 64] &= !(1 << (node % 64));
-        if self.words[node / 64] == 0 {
-            self.summary[node / (64 * 64)] &= !(1 << (node / 64 % 64));
-        }
-        std::mem::replace(&mut self.weights[node], Weight::ZERO).tidy()
-    }
-}
-
-/// Tells which items of the column being filled can lead anywhere.
-struct Filter<'a> {
-    follow: &'a [Lookahead],
-    end: u32,
-    lookahead: Lookahead,
-    outlook: Option<Outlook<'a>>,
-}
-
-impl Filter<'_> {
-    /// The entries that it admits, found without a branch on each.
-    fn sift<'b>(&self, entries: &[Waiting], space: &'b mut Vec<Waiting>) -> &'b [Waiting] {
-        if space.len() < entries.len() {
-            entries.clone_into(space);
-        }
-        let (space, mut kept) = (&mut space[..], 0);
-        for &entry in entries {
-            space[kept] = entry;
-            kept += usize::from(self.admits(entry.next));
-        }
-        &space[..kept]
-    }
-
-    #[inline]
-    fn admits(&self, node: u32) -> bool {
-        match &self.outlook {
-            Some(outlook) => outlook.admits(node, self.end),
-            None => self.follow[node as usize] & self.lookahead != 0,
-        }
-    }
-
-    #[inline]
-    fn admits_later(&self, node: u32) -> bool {
-        self.outlook.as_ref().is_none_or(|outlook| outlook.admits_after(node, self.end))
-    }
 }
 
 /// The chart, with what is needed only while filling it.
@@ -131,11 +58,14 @@ struct Filler<'a> {
     scans: Vec<Vec<Scan>>,
     /// Memory outside the chart's arrays, in the units of its limit.
     extra_size: usize,
-    /// By column.
-    token_ranges: Vec<Option<Range<usize>>>,
+
     /// The column being filled, and the tokens that start there.
     end: u32,
     next_tokens: Range<usize>,
+    /// Their bits. The filter's lookahead also has those of the tokens after empty edges.
+    next_bits: Lookahead,
+    /// The column's empty edges, each with the lookahead after it.
+    gaps: Vec<(u32, Weight, Lookahead)>,
     filter: Filter<'a>,
     columns_filled: usize,
     /// The steps that `combine` has taken.
@@ -166,7 +96,7 @@ impl<'a> Filler<'a> {
         let chart = Chart {
             parser,
             input,
-            tokens: Tokens::new(input, &parser.vocabulary),
+            tokens: Tokens::new(input, &parser.vocabulary, &network.terminal_bits),
             columns: vec![Column::default(); columns],
             cells,
             nodes,
@@ -184,10 +114,12 @@ impl<'a> Filler<'a> {
             extra_size: 0,
             end: 0,
             next_tokens: 0..0,
+            next_bits: 0,
+            gaps: Vec::new(),
             filter: Filter { follow: &network.follow, end: 0, lookahead: 0, outlook: None },
             columns_filled: 0,
             combined: 0,
-            token_ranges: vec![None; columns],
+
             starts: BinaryHeap::new(),
             completions: vec![Vec::new(); columns],
             callers: vec![Vec::new(); network.complete.len()],
@@ -206,26 +138,22 @@ impl<'a> Filler<'a> {
             }
             self.end = end;
             self.extra_size -= scans.len();
-            let best =
-                scans.iter().reduce(|a, b| if b.weight.best > a.weight.best { b } else { a });
-            self.chart.furthest = best.map(|scan| Span { node: scan.node, start: scan.start, end });
+            let read = scans.iter().filter(|scan| scan.node < CARRIED);
+            if let Some(best) =
+                read.reduce(|a, b| if b.weight.best > a.weight.best { b } else { a })
+            {
+                self.chart.furthest = Some(Span { node: best.node, start: best.start, end });
+            }
             if !is_prefix {
                 self.consider_outlook(budget)?;
             }
             self.look_ahead(&scans, is_prefix, budget)?;
 
-            scans.retain(|scan| self.filter.admits(scan.node));
-            scans.sort_by_key(|scan| scan.start);
+            scans.retain(|scan| self.filter.admits(scan.node & !CARRIED));
+            scans.sort_by_key(|scan| (scan.start, scan.node < CARRIED));
             let first_cell = self.chart.cells.len() as u32;
             while let Some(start) = self.starts.peek().copied().max(scans.last().map(|s| s.start)) {
-                while let Some(scan) = scans.pop_if(|scan| scan.start == start) {
-                    self.agenda.add(scan.node, scan.weight);
-                }
-                if self.starts.peek() == Some(&start) {
-                    self.starts.pop();
-                    self.combine(start);
-                }
-                self.close_cell(start);
+                self.fill_cell(start, &mut scans);
                 self.pay(budget)?;
             }
             self.chart.columns[end as usize].cells = first_cell..self.chart.cells.len() as u32;
@@ -236,6 +164,7 @@ impl<'a> Filler<'a> {
             make_room(&mut self.chart.waiting);
             self.pay(budget)?;
         }
+        self.chart.steps += self.chart.tokens.steps;
         Ok(self.chart)
     }
 
@@ -249,26 +178,28 @@ impl<'a> Filler<'a> {
     }
 
     fn look_ahead(&mut self, scans: &[Scan], is_prefix: bool, budget: &mut Budget) -> Result<()> {
-        let may_go_on = |scan: &Scan| self.network.follow[scan.node as usize] != END_OF_INPUT;
-        let needs_tokens = self.end == 0 || scans.iter().any(may_go_on);
-        self.next_tokens = if needs_tokens { self.tokens_from(self.end, budget)? } else { 0..0 };
-        let tokens = &self.chart.tokens;
+        let (end, tokens) = (self.end, &mut self.chart.tokens);
         let after_input = if is_prefix { Lookahead::MAX } else { END_OF_INPUT };
-        let mut lookahead = tokens.tails[self.end as usize].map_or(0, |_| after_input);
-        for token in &tokens.all[self.next_tokens.clone()] {
-            lookahead |= self.network.terminal_bits[token.terminal as usize];
+        (self.next_tokens, self.next_bits) =
+            (0..0, tokens.tails[end as usize].map_or(0, |_| after_input));
+        (self.filter.end, self.filter.lookahead) = (end, self.next_bits);
+        self.gaps.clear();
+        let may_go_on =
+            |scan: &Scan| self.network.follow[(scan.node & !CARRIED) as usize] != END_OF_INPUT;
+        if end > 0 && !scans.iter().any(may_go_on) {
+            return Ok(());
         }
-        (self.filter.end, self.filter.lookahead) = (self.end, lookahead);
+        self.filter.lookahead |= tokens.lookahead(end, budget)?;
+        self.next_tokens = tokens.starting_at(end, budget)?;
+        self.next_bits |= tokens.bits(self.next_tokens.clone());
+        for edge in self.chart.input.gaps(end) {
+            self.gaps.push((
+                edge.to,
+                Weight::of_arc(edge.score),
+                tokens.lookahead(edge.to, budget)?,
+            ));
+        }
         Ok(())
-    }
-
-    fn tokens_from(&mut self, column: u32, budget: &mut Budget) -> Result<Range<usize>> {
-        if let Some(known) = &self.token_ranges[column as usize] {
-            return Ok(known.clone());
-        }
-        let first = self.chart.tokens.all.len();
-        self.chart.steps += self.chart.tokens.find(column, budget)?;
-        Ok(self.token_ranges[column as usize].insert(first..self.chart.tokens.all.len()).clone())
     }
 
     /// An outlook takes time in proportion to the whole grammar, so it waits until combining items
@@ -285,14 +216,14 @@ impl<'a> Filler<'a> {
         let (mut open, mut columns) =
             (BTreeSet::from_iter((end..=last).filter(is_due)), Vec::new());
         while let Some(column) = open.pop_first() {
-            let tokens = self.tokens_from(column, budget)?;
+            let tokens = self.chart.tokens.starting_at(column, budget)?;
+            open.extend(self.chart.input.gaps(column).map(|edge| edge.to));
             open.extend(self.chart.tokens.all[tokens.clone()].iter().map(|token| token.to));
             columns.push((column, tokens));
             self.extra_size += self.network.nodes.len() / BITS_IN_ENTRY;
             self.pay(budget)?;
         }
-        let outlook =
-            Outlook::new(self.network, &parser.reversed, &self.chart.tokens, &columns, budget)?;
+        let outlook = Outlook::new(&self.chart, &parser.reversed, &columns, budget)?;
         self.filter.outlook = Some(outlook);
         Ok(())
     }
@@ -316,7 +247,15 @@ impl<'a> Filler<'a> {
         }
     }
 
-    fn close_cell(&mut self, start: u32) {
+    /// Takes the cell's scans from the end of `scans`.
+    fn fill_cell(&mut self, start: u32, scans: &mut Vec<Scan>) {
+        while let Some(scan) = scans.pop_if(|scan| scan.start == start && scan.node < CARRIED) {
+            self.agenda.add(scan.node, scan.weight);
+        }
+        if self.starts.peek() == Some(&start) {
+            self.starts.pop();
+            self.combine(start);
+        }
         let (first, mut floor) = (self.chart.nodes.len() as u32, 0);
         while let Some(node) = self.agenda.lowest(floor) {
             floor = node;
@@ -328,21 +267,38 @@ impl<'a> Filler<'a> {
             self.steps += ITEM_STEPS * cycle.solve(&mut self.agenda.weights[widen(members)]);
             members.clone().for_each(|member| self.add_item(member, start));
         }
+        while let Some(scan) = scans.pop_if(|scan| scan.start == start) {
+            self.agenda.add(scan.node & !CARRIED, scan.weight);
+        }
+        floor = 0;
+        while let Some(node) = self.agenda.lowest(floor) {
+            floor = node;
+            let weight = self.agenda.take(node);
+            let item = self.store(node | CARRIED, weight);
+            self.go_on(node, start, item, weight);
+        }
         let items = first..self.chart.nodes.len() as u32;
         if !items.is_empty() {
             self.chart.cells.push(Cell { start, end: self.end, items });
         }
     }
 
+    #[inline]
+    fn store(&mut self, node: u32, weight: Weight) -> u32 {
+        self.steps += ITEM_STEPS;
+        self.chart.nodes.push(node);
+        self.chart.weights.push(weight);
+        self.chart.nodes.len() as u32 - 1
+    }
+
     /// Moves a node from the agenda to the chart, and passes it on to whatever can use it.
     fn add_item(&mut self, node: u32, start: u32) {
         let network = self.network;
-        let (item, weight) = (self.chart.nodes.len() as u32, self.agenda.take(node));
-        self.chart.nodes.push(node);
-        self.chart.weights.push(weight);
+        let weight = self.agenda.take(node);
+        let item = self.store(node, weight);
         let origin = &self.chart.columns[start as usize];
-        let (jumps, calls) = (&network.jumps[node], &network.calls[node]);
-        self.steps += ITEM_STEPS + jumps.len() + calls.len();
+        let jumps = &network.jumps[node];
+        self.steps += jumps.len();
         for jump in jumps {
             if self.filter.admits(jump.to) && origin.predicts(jump.owner) {
                 self.agenda.add(jump.to, weight * jump.weight);
@@ -357,10 +313,29 @@ impl<'a> Filler<'a> {
                 }
                 completions.push((origin.groups.start + nth as u32, item));
             }
-            return;
+        } else {
+            self.go_on(node, start, item, weight);
+        }
+    }
+
+    /// Sets an item up for whatever comes next: a nonterminal, a token or an empty edge.
+    #[inline]
+    fn go_on(&mut self, node: u32, start: u32, item: u32, weight: Weight) {
+        let (network, calls) = (self.network, &self.network.calls[node]);
+        self.steps += calls.len() + self.gaps.len();
+        for &(to, edge, lookahead) in &self.gaps {
+            let reads_more = !calls.is_empty() || !network.scans[node].is_empty();
+            if reads_more && network.follow[node as usize] & lookahead != 0 {
+                self.scans[to as usize].push(Scan {
+                    start,
+                    node: node | CARRIED,
+                    weight: weight * edge,
+                });
+                self.extra_size += 1;
+            }
         }
         for &(symbol, next) in calls {
-            if network.first[symbol as usize] & self.filter.lookahead != 0
+            if network.first[symbol as usize] & self.next_bits != 0
                 && self.filter.admits_later(next)
             {
                 if self.callers[symbol as usize].is_empty() {
@@ -422,9 +397,7 @@ impl<'a> Filler<'a> {
         self.extra_size += network.complete.len() / BITS_IN_ENTRY;
         self.steps += predicted.len() / 8;
         while let Some(symbol) = open.pop().map(|symbol| network.leaders[symbol as usize]) {
-            if has_bit(&predicted, symbol)
-                || network.first[symbol as usize] & self.filter.lookahead == 0
-            {
+            if has_bit(&predicted, symbol) || network.first[symbol as usize] & self.next_bits == 0 {
                 continue;
             }
             predicted[symbol as usize / 64] |= 1 << (symbol % 64);

@@ -41,9 +41,8 @@ pub(crate) fn inside_outside(
             "a conditional grammar is estimated from trees; remove its %given blocks",
         ));
     }
-    let parser = Parser::new(grammar.clone(), limits)?;
-    let prior = |weight: f64| if weight > 0.0 { smoothing } else { 0.0 };
-    let mut counts: Vec<f64> = grammar.rules.iter().map(|rule| prior(rule.weight)).collect();
+    let parser = Parser::verbatim(grammar.clone(), limits)?;
+    let mut counts = vec![0.0; grammar.rules.len()];
     let mut fit = Fit::default();
     for (batch, first) in sentences.chunks(BATCH).zip((0..).step_by(BATCH)) {
         let expect = |sentence: &&str| {
@@ -62,7 +61,7 @@ pub(crate) fn inside_outside(
             }
         }
     }
-    reweigh(grammar, &counts);
+    reweigh(grammar, &counts, smoothing);
     Ok(fit)
 }
 
@@ -130,17 +129,21 @@ pub(super) fn maximum_sum(grammar: &mut Grammar, trees: &[Vec<u32>]) -> f64 {
     for (tree, ln) in trees.iter().zip(ln_probabilities) {
         tree.iter().for_each(|&rule| counts[rule as usize] += (ln - ln_sum).exp());
     }
-    reweigh(grammar, &counts);
+    reweigh(grammar, &counts, 0.0);
     ln_sum
 }
 
 /// Makes weights proportional to counts. A symbol that was never seen keeps what it has.
-fn reweigh(grammar: &mut Grammar, counts: &[f64]) {
+fn reweigh(grammar: &mut Grammar, counts: &[f64], smoothing: f64) {
     let mut totals = vec![0.0; grammar.roles.len()];
     grammar.rules.iter().zip(counts).for_each(|(rule, count)| totals[rule.lhs as usize] += count);
     for (rule, count) in grammar.rules.iter_mut().zip(counts) {
-        if totals[rule.lhs as usize] > 0.0 && !grammar.roles[rule.lhs as usize].is_built_in() {
-            rule.weight = count / totals[rule.lhs as usize];
+        if rule.weight > 0.0
+            && totals[rule.lhs as usize] > 0.0
+            && !grammar.roles[rule.lhs as usize].is_built_in()
+        {
+            rule.weight = count + smoothing;
         }
     }
+    grammar.normalise();
 }

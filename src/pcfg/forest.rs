@@ -1,7 +1,7 @@
 //! The chart read as a packed forest. It keeps no back-pointers: the few items that are asked
 //! about find their derivations again.
 
-use super::chart::{Chart, Span};
+use super::chart::{CARRIED, Chart, Span};
 use super::grammar::Symbol;
 use super::lists::{Lists, widen};
 use super::network::Kind;
@@ -15,6 +15,8 @@ pub(super) enum Item {
     Whole,
     Span(Span),
     Token(u32),
+    /// An empty edge of the input.
+    Gap(u32),
     /// The way from this node to the end of the input that has no letters.
     Tail(u32),
 }
@@ -35,6 +37,8 @@ pub(super) struct Forest<'a> {
     arriving: Lists<u32>,
     /// By node of the input: the ends of the cells that start there.
     ends: Lists<u32>,
+    /// By node of the input: the empty edges that end there, each after the node it leaves.
+    gaps: Lists<(u32, u32)>,
 }
 
 /// What a look-up in the chart costs, in the steps of [`Budget`].
@@ -45,14 +49,21 @@ impl<'a> Forest<'a> {
         let count = chart.columns.len();
         let arriving = Lists::new(count, chart.tokens.all.iter().map(|token| token.to).zip(0..));
         let ends = Lists::new(count, chart.cells.iter().map(|cell| (cell.start, cell.end)));
-        Self { chart, arriving, ends }
+        let input = chart.input;
+        let edges =
+            (1..input.end()).flat_map(|from| input.edges.range(from).map(move |edge| (from, edge)));
+        let gaps = edges
+            .filter(|&(_, edge)| input.edge(edge).is_gap())
+            .map(|gap| (input.edge(gap.1).to, gap));
+        Self { chart, arriving, ends, gaps: Lists::new(count, gaps) }
     }
 
     pub(super) fn branches(&self, item: Item, budget: &mut Budget) -> Result<Vec<Branch>> {
         let leaf = vec![Branch { rule: None, parts: [None; 2], weight: Weight::ONE }];
         let span = match item {
+            Item::Span(span) if span.node >= CARRIED => return self.carries(span, budget),
             Item::Span(span) => span,
-            Item::Token(_) | Item::Tail(_) => return Ok(leaf),
+            Item::Token(_) | Item::Gap(_) | Item::Tail(_) => return Ok(leaf),
             Item::Whole => {
                 let branch = |(span, weight): (Span, _)| {
                     let parts = [Some(Item::Span(span)), Some(Item::Tail(span.end))];
@@ -80,6 +91,30 @@ impl<'a> Forest<'a> {
         Some((Some(Item::Span(shared)), self.chart.weight(span)?))
     }
 
+    /// The item, and the same carried over a gap: whatever can go on reading at the span's end.
+    fn ready(&self, span: Span) -> impl Iterator<Item = (Option<Item>, Weight)> {
+        [span, Span { node: span.node | CARRIED, ..span }]
+            .into_iter()
+            .filter_map(|span| self.part(span))
+    }
+
+    fn carries(&self, span: Span, budget: &mut Budget) -> Result<Vec<Branch>> {
+        budget.spend(LOOKUP_STEPS * self.gaps[span.end].len())?;
+        let branches = self.gaps[span.end].iter().filter(|gap| gap.0 > span.start).flat_map(
+            |&(from, edge)| {
+                let gap = Weight::of_arc(self.chart.input.edge(edge).score);
+                self.ready(Span { node: span.node & !CARRIED, end: from, ..span }).map(
+                    move |(part, weight)| Branch {
+                        rule: None,
+                        parts: [part, Some(Item::Gap(edge))],
+                        weight: weight.times(gap),
+                    },
+                )
+            },
+        );
+        Ok(branches.collect())
+    }
+
     fn completions(&self, symbol: u32, span: Span, budget: &mut Budget) -> Result<Vec<Branch>> {
         let network = &self.chart.parser.network;
         let nodes = match self.chart.cell(span.start, span.end) {
@@ -96,7 +131,7 @@ impl<'a> Forest<'a> {
                 weight: weight.times(ending.weight),
             })
         };
-        Ok(nodes.iter().filter_map(branch).collect())
+        Ok(nodes.iter().filter(|&&node| node < CARRIED).filter_map(branch).collect())
     }
 
     fn scans(
@@ -108,14 +143,20 @@ impl<'a> Forest<'a> {
     ) -> Result<Vec<Branch>> {
         let arriving = &self.arriving[span.end];
         budget.spend(arriving.len())?;
-        let branch = |&index: &u32| {
-            let token =
-                Some(&self.chart.tokens.all[index as usize]).filter(|t| t.terminal == terminal)?;
-            let (part, weight) = self.part(Span { node: parent, end: token.from, ..span })?;
-            let parts = [part, Some(Item::Token(index))];
-            Some(Branch { rule: None, parts, weight: weight.times(token.paths.weight) })
-        };
-        Ok(arriving.iter().filter_map(branch).collect())
+        let mut branches = Vec::new();
+        for &index in arriving {
+            let token = &self.chart.tokens.all[index as usize];
+            if token.terminal == terminal {
+                branches.extend(self.ready(Span { node: parent, end: token.from, ..span }).map(
+                    |(part, weight)| Branch {
+                        rule: None,
+                        parts: [part, Some(Item::Token(index))],
+                        weight: weight.times(token.paths.weight),
+                    },
+                ));
+            }
+        }
+        Ok(branches)
     }
 
     fn splits(
@@ -138,11 +179,24 @@ impl<'a> Forest<'a> {
         middles.retain(|&middle| start < middle && middle < end);
         middles.push(end);
         middles.extend(Some(start).filter(|&start| start < end));
-        let branch = |middle| {
-            let (left, before) = self.part(Span { node: parent, start, end: middle })?;
-            let (right, after) = self.part(Span { node: child, start: middle, end })?;
-            Some(Branch { rule: None, parts: [left, right], weight: before.times(after) })
-        };
-        Ok(middles.into_iter().filter_map(branch).collect())
+        let mut branches = Vec::new();
+        for middle in middles {
+            let Some((right, after)) = self.part(Span { node: child, start: middle, end }) else {
+                continue;
+            };
+            let left = Span { node: parent, start, end: middle };
+            // A gap must have a token after it.
+            let lefts: Vec<_> = if middle < end {
+                self.ready(left).collect()
+            } else {
+                Vec::from_iter(self.part(left))
+            };
+            branches.extend(lefts.into_iter().map(|(left, before)| Branch {
+                rule: None,
+                parts: [left, right],
+                weight: before.times(after),
+            }));
+        }
+        Ok(branches)
     }
 }

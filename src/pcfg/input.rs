@@ -40,6 +40,11 @@ pub(super) struct Edge<'a> {
 }
 
 impl Edge<'_> {
+    /// Whether it can lie between two terminals.
+    pub(super) fn is_gap(&self) -> bool {
+        matches!(self.letter, Letter::None | Letter::WordEnd)
+    }
+
     const BLANK: Self =
         Edge { to: 0, letter: Letter::None, score: 0.0, channel: 0.0, written: "", origin: None };
 }
@@ -122,6 +127,12 @@ impl<'a> Input<'a> {
 
     pub(super) fn edge(&self, index: u32) -> &Edge<'a> {
         &self.edges.values()[index as usize]
+    }
+
+    /// The empty edges that items are carried over from a node. Nothing ends at the first node, so
+    /// its tokens take in the gap before them instead.
+    pub(super) fn gaps(&self, node: u32) -> impl Iterator<Item = &Edge<'a>> {
+        self.edges[node].iter().filter(move |edge| node > 0 && edge.is_gap())
     }
 
     pub(super) fn is_one_path(&self) -> bool {

@@ -9,29 +9,14 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::chart::CARRIED;
+use super::derivation::{Derivation, Event, Recorder};
 use super::forest::{Branch, Forest, Item};
 use super::grammar::Terminal;
 use super::network::Kind;
+use super::regular::Mark;
 use crate::budget::Budget;
 use crate::{Error, Result};
-
-/// A tree, in all the symbols of the parser's grammar, and its path through the input.
-#[derive(Debug, Default)]
-pub(super) struct Derivation {
-    pub(super) events: Vec<Event>,
-    /// Edges of the input.
-    pub(super) path: Vec<u32>,
-    /// ln P(T).
-    pub(super) ln_probability: f64,
-}
-
-#[derive(Debug, Clone, Copy)]
-pub(super) enum Event {
-    Open(u32),
-    /// A terminal, which takes the path up to this length.
-    Token(usize),
-    Close,
-}
 
 /// A branch, with the rank of the derivation that each of its parts takes.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,6 +73,13 @@ pub(super) struct KBest<'a> {
 
 /// What one move of the search costs, in the steps of [`Budget`].
 const MOVE_STEPS: usize = 32;
+
+/// What is left to do in unfolding a tree.
+enum Step {
+    Unfold(Request),
+    Close,
+    Mark(Mark),
+}
 
 /// A ranking and a rank in it.
 type Request = (usize, usize);
@@ -184,6 +176,7 @@ impl<'a> KBest<'a> {
                 let token = &self.forest.chart.tokens.all[token as usize];
                 fingerprint((token.terminal, token.letter))
             }
+            Item::Span(span) if span.node >= CARRIED => of_part(0).unwrap_or(0),
             _ => fingerprint((
                 self.rankings[index].branches[choice.branch].rule,
                 of_part(0),
@@ -221,29 +214,41 @@ impl<'a> KBest<'a> {
     fn unfold(&self, root: Request, budget: &mut Budget) -> Result<Derivation> {
         let chart = self.forest.chart;
         let (grammar, tokens) = (&chart.parser.grammar, &chart.tokens);
-        let (mut tree, mut open) = (Derivation::default(), vec![Some(root)]);
+        let (mut tree, mut recorder) = (Derivation::default(), Recorder::default());
+        let mut open = vec![Step::Unfold(root)];
         while let Some(next) = open.pop() {
             budget.spend(MOVE_STEPS)?;
             // Empty rules can make a tree exponentially larger than its forest.
-            chart.parser.limits.check_chart(tree.events.len())?;
-            let Some((index, rank)) = next else {
-                tree.events.push(Event::Close);
-                continue;
+            chart.parser.limits.check_chart(recorder.len())?;
+            let (index, rank) = match next {
+                Step::Unfold(request) => request,
+                Step::Close => {
+                    recorder.event(Event::Close);
+                    continue;
+                }
+                Step::Mark(mark) => {
+                    recorder.mark(mark);
+                    continue;
+                }
             };
             let (ranking, choice) = (&self.rankings[index], self.rankings[index].found[rank].0);
+            let branch = &ranking.branches[choice.branch];
+            let mark = branch.rule.and_then(|rule| *chart.parser.marks.get(rule as usize)?);
             match ranking.item {
                 Item::Span(span) => {
-                    let node = &chart.parser.network.nodes[span.node as usize];
-                    if let Kind::Complete(symbol) = node.kind {
-                        tree.events.push(Event::Open(symbol));
-                        open.push(None);
+                    let node = &chart.parser.network.nodes[(span.node & !CARRIED) as usize];
+                    if let Some(mark) = mark {
+                        open.push(Step::Mark(mark));
+                    } else if let Kind::Complete(symbol) = node.kind {
+                        recorder.event(Event::Open(symbol));
+                        open.push(Step::Close);
                     }
                 }
                 Item::Token(token) => {
                     let (token, before) = (&tokens.all[token as usize], tree.path.len());
                     tree.path.extend(tokens.trail(&token.paths));
                     tree.path[before..].reverse();
-                    tree.events.push(Event::Token(tree.path.len()));
+                    recorder.event(Event::Token(tree.path.len()));
                     if let Terminal::Class(class) = &grammar.terminals[token.terminal as usize] {
                         tree.ln_probability += class.ln_weight();
                     }
@@ -252,16 +257,16 @@ impl<'a> KBest<'a> {
                     tree.path
                         .extend(tokens.tails[node as usize].iter().flat_map(|t| tokens.trail(t)));
                 }
+                Item::Gap(edge) => tree.path.push(edge),
                 Item::Whole => {}
             }
-            let branch = &ranking.branches[choice.branch];
             tree.ln_probability +=
                 branch.rule.map_or(0.0, |r| grammar.rules[r as usize].weight.ln());
             for (part, rank) in branch.parts.into_iter().zip(choice.ranks).rev() {
-                open.extend(part.map(|part| Some((self.indexes[&part], rank))));
+                open.extend(part.map(|part| Step::Unfold((self.indexes[&part], rank))));
             }
         }
-        Ok(tree)
+        Ok(Derivation { events: recorder.finish(), ..tree })
     }
 }
 

@@ -1,14 +1,16 @@
 //! Parsing lattices with a user's probabilistic context-free grammar.
 //!
-//! A file in one of the [`notation`]s becomes a [`Grammar`], and that a [`Parser`]: its rules as a
-//! `network` of prefix trees, its terminals as a `vocabulary`. To decode, the lattice is spelled
-//! out as an `input` of letters, in which `tokens` are found: these are the rules `c -> x_i` of
-//! G*(x). `earley` sums and maximises over all trees at once in a `chart`, which is then read as a
-//! `forest` by `kbest`, `sentence`, `prefix` and `estimate`.
+//! A file in one of the [`notation`]s becomes a [`Grammar`], and that a [`Parser`]: `conditional`
+//! and `regular` rewrite its rules, `network` makes prefix trees of them, and `vocabulary` indexes
+//! its terminals. To decode, the lattice is spelled out as an `input` of letters, in which `tokens`
+//! are found: these are the rules `c -> x_i` of G*(x). `earley` sums and maximises over all trees
+//! at once in a `chart`, which `kbest`, `sentence`, `prefix` and `estimate` read as a `forest`.
 
+mod agenda;
 mod chart;
 mod class;
 mod conditional;
+mod derivation;
 mod earley;
 pub(crate) mod estimate;
 mod forest;
@@ -23,6 +25,7 @@ mod outlook;
 mod parser;
 mod prefix;
 mod reading;
+mod regular;
 mod sentence;
 #[cfg(test)]
 mod tests;

@@ -7,10 +7,11 @@
 
 use std::ops::Range;
 
+use super::chart::Chart;
 use super::grammar::{Grammar, Symbol};
 use super::lists::Lists;
 use super::network::{Kind, Network};
-use super::tokens::Tokens;
+
 use crate::Result;
 use crate::budget::Budget;
 
@@ -101,12 +102,12 @@ pub(super) struct Outlook<'a> {
 impl<'a> Outlook<'a> {
     /// `columns` are all that parsing can still reach, in order, each with its tokens.
     pub(super) fn new(
-        network: &Network,
+        chart: &Chart,
         reversed: &'a Reversed,
-        tokens: &Tokens,
         columns: &[(u32, Range<usize>)],
         budget: &mut Budget,
     ) -> Result<Self> {
+        let (network, tokens) = (&chart.parser.network, &chart.tokens);
         let (alive, last_alive) =
             (vec![Box::default(); tokens.tails.len()], vec![0; network.nodes.len()]);
         let mut outlook = Self { stand_ins: &reversed.stand_ins, alive, last_alive };
@@ -118,9 +119,8 @@ impl<'a> Outlook<'a> {
                 let alive = &outlook.alive[to as usize];
                 open.extend(transitions.iter().filter(|t| has_bit(alive, t.1)).map(|t| t.0));
             };
-            let (mut lookahead, mut tags) = (0, Vec::new());
+            let (lookahead, mut tags) = (tokens.bits(next.clone()), Vec::new());
             for token in &tokens.all[next] {
-                lookahead |= network.terminal_bits[token.terminal as usize];
                 step_back(&reversed.readers[token.terminal], token.to);
                 tags.extend(reversed.tags[token.terminal].iter().map(|&tag| (tag, token.to)));
             }
@@ -135,6 +135,13 @@ impl<'a> Outlook<'a> {
             }
 
             let mut alive = vec![0u64; network.nodes.len().div_ceil(64)];
+            for edge in chart.input.gaps(column) {
+                alive
+                    .iter_mut()
+                    .zip(&outlook.alive[edge.to as usize])
+                    .for_each(|(here, there)| *here |= there);
+                steps += alive.len();
+            }
             while let Some(node) = open.pop() {
                 if !has_bit(&alive, node) {
                     alive[node as usize / 64] |= 1 << (node % 64);

@@ -3,11 +3,13 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::chart::Chart;
+use super::derivation::Derivation;
 use super::forest::{Forest, Item};
 use super::input::{Input, Letter};
-use super::kbest::{Derivation, KBest, fingerprint};
+use super::kbest::{KBest, fingerprint};
 use super::network::Network;
 use super::outlook::Reversed;
+use super::regular::{self, Mark};
 use super::vocabulary::Vocabulary;
 use super::weight::Weight;
 use super::{Grammar, Limits, Prefix, Reading, conditional, sentence};
@@ -19,6 +21,8 @@ use crate::lattice::Lattice;
 #[derive(Debug)]
 pub(crate) struct Parser {
     pub(super) grammar: Grammar,
+    /// By rule, as far as any has one.
+    pub(super) marks: Vec<Option<Mark>>,
     pub(super) network: Network,
     pub(super) reversed: Reversed,
     pub(super) vocabulary: Vocabulary,
@@ -91,11 +95,17 @@ const TRIES_PER_TREE: usize = 50;
 
 impl Parser {
     pub(crate) fn new(grammar: Grammar, limits: &Limits) -> Result<Self> {
-        let grammar = conditional::to_standard(grammar, limits)?;
+        let mut grammar = conditional::to_standard(grammar, limits)?;
+        let marks = regular::expand(&mut grammar, limits);
+        Ok(Self { marks, ..Self::verbatim(grammar, limits)? })
+    }
+
+    /// One whose rules are the grammar's own, so that their uses can be counted.
+    pub(super) fn verbatim(grammar: Grammar, limits: &Limits) -> Result<Self> {
         let network = Network::new(&grammar, limits)?;
         let vocabulary = Vocabulary::new(&grammar.terminals);
         let reversed = Reversed::new(&network, &grammar);
-        Ok(Self { grammar, network, reversed, vocabulary, limits: *limits })
+        Ok(Self { grammar, marks: Vec::new(), network, reversed, vocabulary, limits: *limits })
     }
 
     /// Whether plain text is meant as words or as characters.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::Parser;
-use super::chart::{Chart, Span};
+use super::chart::{CARRIED, Chart, Span};
 use super::forest::{Forest, Item};
 use super::grammar::Terminal;
 use super::input::Input;
@@ -42,7 +42,7 @@ impl Prefix {
 /// An item that ends where this one starts and has led to its prediction.
 fn caller(chart: &Chart, span: Span, budget: &mut Budget) -> Result<Option<Span>> {
     let network = &chart.parser.network;
-    let wanted = network.nodes[span.node as usize].owner;
+    let wanted = network.nodes[(span.node & !CARRIED) as usize].owner;
     let mut seen = rustc_hash::FxHashSet::default();
     for group in &chart.groups[widen(&chart.columns[span.start as usize].groups)] {
         let mut open = vec![group.symbol];
@@ -67,8 +67,11 @@ fn expected(chart: &Chart) -> Vec<String> {
     let predicted = (0..network.complete.len() as u32)
         .filter(|&symbol| chart.columns[end as usize].predicts(symbol))
         .flat_map(|symbol| &network.openings[symbol]);
-    let terminals: BTreeSet<u32> =
-        begun.chain(predicted).flat_map(|&node| &network.scans[node]).map(|scan| scan.0).collect();
+    let terminals: BTreeSet<u32> = begun
+        .chain(predicted)
+        .flat_map(|&node| &network.scans[node & !CARRIED])
+        .map(|scan| scan.0)
+        .collect();
     let name = |terminal: u32| match &chart.parser.grammar.terminals[terminal as usize] {
         Terminal::Literal(text) => text.clone(),
         Terminal::Class(class) => format!("<{}>", class.name),

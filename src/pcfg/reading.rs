@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::derivation::{Derivation, Event};
 use super::grammar::{Grammar, Role};
 use super::input::{Input, Letter};
-use super::kbest::{Derivation, Event};
 use crate::budget::Budget;
 use crate::lattice::Origin;
 use crate::{Result, script};
@@ -179,8 +179,7 @@ impl<'a> Builder<'a> {
     /// Makes a word of the letters up to step `end` of the path, if there are any.
     fn add_word(&mut self, end: usize, in_tree: bool) {
         let edge = |step: usize| self.input.edge(self.path[step]);
-        let is_letter =
-            |&step: &usize| !matches!(edge(step).letter, Letter::None | Letter::WordEnd);
+        let is_letter = |&step: &usize| !edge(step).is_gap();
         let steps: Vec<usize> = (self.taken..end).filter(is_letter).collect();
         self.taken = end;
         let (Some(&first), Some(&last)) = (steps.first(), steps.last()) else { return };

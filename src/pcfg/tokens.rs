@@ -1,11 +1,13 @@
 //! Finding terminals in the input: the rules `c -> x_i` of G*(x).
 //!
-//! A token takes in the empty edges before it, and a literal also the word end after it, so each
-//! path of the input is cut into tokens in just one way for each sequence of terminals.
+//! A literal takes in the word end after it, and a token at the first node the gap before it. Other
+//! gaps are left to the chart, so each path is cut up in one way for each sequence of terminals.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
 use super::input::{Edge, Input, Letter};
+use super::network::Lookahead;
 use super::vocabulary::Vocabulary;
 use super::weight::Weight;
 use crate::Result;
@@ -66,7 +68,13 @@ type Onward = [Option<(u32, Gap)>; 2];
 pub(super) struct Tokens<'a> {
     input: &'a Input<'a>,
     vocabulary: &'a Vocabulary,
+    terminal_bits: &'a [Lookahead],
     pub(super) all: Vec<Token>,
+    /// By node, once known: its part of `all`.
+    ranges: Vec<Option<Range<usize>>>,
+    /// By node, once known.
+    lookaheads: Vec<Option<Lookahead>>,
+    pub(super) steps: usize,
     /// By node: the paths from it to the end that have no letters.
     pub(super) tails: Vec<Option<Paths>>,
     /// Edges, each with the link before it; in tails, after it.
@@ -78,17 +86,31 @@ pub(super) struct Tokens<'a> {
 const EDGE_STEPS: usize = 8;
 
 impl<'a> Tokens<'a> {
-    pub(super) fn new(input: &'a Input<'a>, vocabulary: &'a Vocabulary) -> Self {
+    pub(super) fn new(
+        input: &'a Input<'a>,
+        vocabulary: &'a Vocabulary,
+        terminal_bits: &'a [Lookahead],
+    ) -> Self {
         let (all, trails, walks) = Default::default();
-        let tails = vec![None; input.edges.len()];
-        let mut tokens = Self { input, vocabulary, all, tails, trails, walks };
+        let nodes = input.edges.len();
+        let (tails, ranges, lookaheads) = (vec![None; nodes], vec![None; nodes], vec![None; nodes]);
+        let mut tokens = Self {
+            input,
+            vocabulary,
+            terminal_bits,
+            ranges,
+            lookaheads,
+            steps: 0,
+            all,
+            tails,
+            trails,
+            walks,
+        };
         tokens.tails[input.end() as usize] = Some(Paths::EMPTY);
         for node in (0..input.end()).rev() {
             for index in input.edges.range(node) {
                 let edge = input.edge(index);
-                if let (Letter::None | Letter::WordEnd, Some(rest)) =
-                    (edge.letter, tokens.tails[edge.to as usize])
-                {
+                if let Some(rest) = tokens.tails[edge.to as usize].filter(|_| edge.is_gap()) {
                     let paths = tokens.extend(rest, index);
                     match &mut tokens.tails[node as usize] {
                         Some(known) => known.merge(paths),
@@ -117,19 +139,56 @@ impl<'a> Tokens<'a> {
         Paths { weight, trail: Some(self.trails.len() as u32 - 1) }
     }
 
-    /// Appends the tokens that start at a node to `all`, sorted by terminal. Returns the steps taken.
-    pub(super) fn find(&mut self, from: u32, budget: &mut Budget) -> Result<usize> {
-        let (mut found, mut steps) = (Vec::new(), 0);
+    pub(super) fn bits(&self, tokens: Range<usize>) -> Lookahead {
+        self.all[tokens]
+            .iter()
+            .fold(0, |bits, token| bits | self.terminal_bits[token.terminal as usize])
+    }
+
+    /// The bits of the tokens that start at a node, or after a gap from it.
+    pub(super) fn lookahead(&mut self, from: u32, budget: &mut Budget) -> Result<Lookahead> {
+        if let Some(known) = self.lookaheads[from as usize] {
+            return Ok(known);
+        }
+        let (input, mut open, mut unknown) = (self.input, BTreeSet::from([from]), Vec::new());
+        while let Some(node) = open.pop_first() {
+            unknown.push(node);
+            open.extend(
+                input
+                    .gaps(node)
+                    .map(|edge| edge.to)
+                    .filter(|&to| self.lookaheads[to as usize].is_none()),
+            );
+        }
+        let mut bits = 0;
+        for node in unknown.into_iter().rev() {
+            let tokens = self.starting_at(node, budget)?;
+            let beyond = input.gaps(node).filter_map(|edge| self.lookaheads[edge.to as usize]);
+            bits = beyond.fold(self.bits(tokens), |bits, more| bits | more);
+            self.lookaheads[node as usize] = Some(bits);
+        }
+        Ok(bits)
+    }
+
+    /// The part of `all` that starts at a node, sorted by terminal.
+    pub(super) fn starting_at(&mut self, from: u32, budget: &mut Budget) -> Result<Range<usize>> {
+        if let Some(known) = &self.ranges[from as usize] {
+            return Ok(known.clone());
+        }
+        let (mut found, first) = (Vec::new(), self.all.len());
         let start = Walk { node: from, state: Vocabulary::ROOT, gap: Gap::Nothing };
         self.walks.insert(start, (Paths::EMPTY, ' '));
         while let Some((walk, (paths, last))) = self.walks.pop_first() {
             let classes =
                 if walk.state == Vocabulary::ROOT { self.vocabulary.classes.len() } else { 0 };
             let edges = self.input.edges.range(walk.node);
-            steps += edges.len() * (EDGE_STEPS + classes);
+            self.steps += edges.len() * (EDGE_STEPS + classes);
             budget.spend(edges.len() * (EDGE_STEPS + classes))?;
             for index in edges {
                 let edge = self.input.edge(index);
+                if from > 0 && walk.state == Vocabulary::ROOT && edge.is_gap() {
+                    continue;
+                }
                 let (onward, ended) = self.read(walk, last, edge);
                 let mut matches = self.matches(walk, edge, ended).peekable();
                 if onward == [None, None] && matches.peek().is_none() {
@@ -157,7 +216,7 @@ impl<'a> Tokens<'a> {
             same
         });
         self.all.append(&mut found);
-        Ok(steps)
+        Ok(self.ranges[from as usize].insert(first..self.all.len()).clone())
     }
 
     /// Where an edge takes a walk whose last character was `last`, and the states whose literals
@@ -171,7 +230,9 @@ impl<'a> Tokens<'a> {
             Letter::WordEnd if walk.state == Vocabulary::ROOT => stay,
             Letter::WordEnd => {
                 let gap = if script::is_unspaced(last) { Gap::Nothing } else { Gap::Unspaced };
-                let joined = self.input.joins_words.then_some((walk.state, gap));
+                let joins = self.input.joins_words
+                    && self.vocabulary.goes_on(walk.state, gap == Gap::Unspaced);
+                let joined = joins.then_some((walk.state, gap));
                 ([plain(child(walk.state, ' ')), joined], [Some(walk.state), None])
             }
             Letter::Char(c) if self.input.unit == Unit::Word => {
@@ -181,7 +242,8 @@ impl<'a> Tokens<'a> {
             Letter::Char(c) => {
                 let space = child(walk.state, ' ').filter(|_| !self.vocabulary.spaces_matter);
                 let states = [child(walk.state, c), space.and_then(|state| child(state, c))];
-                (states.map(plain), states)
+                let goes_on = |state: &u32| self.vocabulary.goes_on(*state, false);
+                (states.map(|state| plain(state.filter(goes_on))), states)
             }
             Letter::Unknown { .. } => ([None; 2], [None; 2]),
         }

@@ -14,6 +14,8 @@ pub(super) struct Vocabulary {
     children: FxHashMap<(u32, char), u32>,
     /// By trie state.
     pub(super) ending: Lists<u32>,
+    /// By trie state: whether it has any child, and one for a character of an unspaced script.
+    onward: Vec<[bool; 2]>,
     pub(super) classes: Vec<(u32, Class)>,
     /// A terminal is white space, which is therefore not skipped.
     pub(super) spaces_matter: bool,
@@ -54,6 +56,11 @@ impl Vocabulary {
             }
         }
         vocabulary.ending = Lists::new(vocabulary.children.len() + 1, ending);
+        vocabulary.onward = vec![[false; 2]; vocabulary.ending.len()];
+        for &(state, c) in vocabulary.children.keys() {
+            let [any, unspaced] = &mut vocabulary.onward[state as usize];
+            (*any, *unspaced) = (true, *unspaced || script::is_unspaced(c));
+        }
         vocabulary.is_wordy &= vocabulary.classes.is_empty();
         vocabulary
     }
@@ -74,6 +81,11 @@ impl Vocabulary {
     #[inline]
     pub(super) fn child(&self, state: u32, c: char) -> Option<u32> {
         self.children.get(&(state, c)).copied()
+    }
+
+    /// Whether a literal can go on from a state; if `unspaced`, with a character of such a script.
+    pub(super) fn goes_on(&self, state: u32, unspaced: bool) -> bool {
+        self.onward[state as usize][usize::from(unspaced)]
     }
 
     /// Looks up a folded word.

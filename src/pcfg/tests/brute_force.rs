@@ -3,21 +3,30 @@
 use std::collections::BTreeMap;
 
 use super::*;
+use crate::pcfg::chart::Chart;
 use crate::pcfg::estimate::expected_counts;
 use crate::pcfg::grammar::{Role, Symbol, Terminal};
+use crate::pcfg::input::Input;
 
 const NAMES: [&str; 3] = ["S", "A", "B"];
 
+/// Half of them are regular: S uses A and B freely, and all recursion is at one end of a rule.
 fn random_grammar(rng: &mut fastrand::Rng, terminals: &[&str]) -> Option<Grammar> {
-    let mut text = String::new();
-    for name in NAMES {
+    let (mut text, regular, left) = (String::new(), rng.bool(), rng.bool());
+    for (rank, name) in NAMES.iter().enumerate() {
         for _ in 0..rng.usize(2..=4) {
             let length = [0, 1, 1, 1, 2, 2, 2, 3, 4][rng.usize(..9)];
-            let mut symbol = |_| match rng.bool() {
-                true => NAMES[rng.usize(..NAMES.len())].to_owned(),
-                false => format!("'{}'", terminals[rng.usize(..terminals.len())]),
+            let symbol = |place| {
+                let is_end = if left { place == 0 } else { place + 1 == length };
+                let is_allowed = |other: usize| {
+                    !regular || if rank == 0 { is_end || other > 0 } else { is_end && other > 0 }
+                };
+                match rng.usize(..2 * NAMES.len()) {
+                    other if other < NAMES.len() && is_allowed(other) => NAMES[other].to_owned(),
+                    _ => format!("'{}'", terminals[rng.usize(..terminals.len())]),
+                }
             };
-            let rhs: Vec<String> = (0..length).map(&mut symbol).collect();
+            let rhs: Vec<String> = (0..length).map(symbol).collect();
             text += &format!("{name} -> {} [{}]\n", rhs.join(" "), 0.1 + rng.f64());
         }
     }
@@ -25,20 +34,23 @@ fn random_grammar(rng: &mut fastrand::Rng, terminals: &[&str]) -> Option<Grammar
 }
 
 /// Each case has a grammar and a lattice, by turns of characters and of words.
-fn cases(count: u64) -> impl Iterator<Item = (u64, Parser, Lattice)> {
+fn cases(count: u64) -> impl Iterator<Item = (u64, Grammar, Lattice)> {
     (0..count).filter_map(|seed| {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let (unit, long) =
             if seed % 2 == 0 { (Unit::Character, "ab") } else { (Unit::Word, "a b") };
-        let parser =
-            Parser::new(random_grammar(rng, &["a", "b", "a", "b", long])?, &Limits::default());
-        let nodes = rng.u32(0..=4);
+        let grammar = random_grammar(rng, &["a", "b", "a", "b", long])?;
+        let nodes = rng.u32(0..=5);
         Some((
             seed,
-            parser.unwrap(),
-            Lattice::random(rng, nodes, &["a", "b", "a", "b", "", long], unit),
+            grammar,
+            Lattice::random(rng, nodes, &["a", "b", "a", "b", "", "", long], unit),
         ))
     })
+}
+
+fn compile(grammar: &Grammar) -> Parser {
+    Parser::new(grammar.clone(), &Limits::default()).unwrap()
 }
 
 fn without_spaces(text: &str) -> String {
@@ -171,18 +183,15 @@ fn probability_shown(grammar: &Grammar, reading: &Reading) -> f64 {
 fn the_best_trees_are_those_of_brute_force() {
     const WANTED: usize = 6;
     let mut checked = 0;
-    for (seed, parser, lattice) in cases(500) {
+    for (seed, grammar, lattice) in cases(1000) {
+        let parser = compile(&grammar);
         let found = parse(&parser, &lattice, Options { nbest: WANTED, ..Options::default() });
         let readings = found.map_or(Vec::new(), |found| found.readings);
         let scores: Vec<f64> = readings.iter().map(|r| (r.channel + r.grammar).exp()).collect();
         let floor = scores.get(WANTED - 1).map_or(1e-7, |last| 0.99 * last);
         let of_text = |(text, paths): (String, Vec<f64>)| {
             let path = descending(paths)[0];
-            Some(
-                trees(&parser.grammar, &text, floor / path)?
-                    .into_iter()
-                    .map(move |tree| tree * path),
-            )
+            Some(trees(&grammar, &text, floor / path)?.into_iter().map(move |tree| tree * path))
         };
         let Some(all) = texts(&lattice).into_iter().map(of_text).collect::<Option<Vec<_>>>() else {
             continue;
@@ -195,7 +204,7 @@ fn the_best_trees_are_those_of_brute_force() {
         );
         for ((reading, &score), expected) in readings.iter().zip(&scores).zip(expected) {
             assert_close(score, expected, seed);
-            assert_close(probability_shown(&parser.grammar, reading), reading.grammar.exp(), seed);
+            assert_close(probability_shown(&grammar, reading), reading.grammar.exp(), seed);
             checked += 1;
         }
     }
@@ -205,8 +214,9 @@ fn the_best_trees_are_those_of_brute_force() {
 #[test]
 fn inside_count_coverage_and_best_sentences_are_those_of_brute_force() {
     let (mut checked, mut cyclic, mut unambiguous) = (0, 0, 0);
-    for (seed, parser, lattice) in cases(400) {
-        let (grammar, texts) = (&parser.grammar, texts(&lattice));
+    for (seed, grammar, lattice) in cases(800) {
+        let parser = compile(&grammar);
+        let (grammar, texts) = (&grammar, texts(&lattice));
         let all = |weights: &[f64]| {
             texts.keys().map(|text| inside(grammar, weights, text)).collect::<Option<Vec<_>>>()
         };
@@ -248,8 +258,9 @@ fn inside_count_coverage_and_best_sentences_are_those_of_brute_force() {
 #[test]
 fn expected_counts_are_the_derivatives_of_the_inside_probability() {
     let mut checked = 0;
-    for (seed, parser, lattice) in cases(300) {
-        let (grammar, text) = (&parser.grammar, lattice.text(&lattice.best_path()));
+    for (seed, grammar, lattice) in cases(300) {
+        let parser = Parser::verbatim(grammar.clone(), &Limits::default()).unwrap();
+        let (grammar, text) = (&grammar, lattice.text(&lattice.best_path()));
         let found = expected_counts(&parser, &Lattice::from_text(&text, lattice.unit)).unwrap();
         let Some(found) = found else { continue };
         for rule in 0..grammar.rules.len() {
@@ -265,4 +276,29 @@ fn expected_counts_are_the_derivatives_of_the_inside_probability() {
         }
     }
     assert!(checked > 100, "{checked}");
+}
+
+/// The outlook needs longer input than enumeration can bear, so the chart without it is the peer.
+#[test]
+fn pruning_by_the_outlook_changes_no_total() {
+    let mut pruned = 0;
+    for (seed, grammar, _) in cases(400) {
+        let (parser, budget) = (compile(&grammar), &mut Budget::unlimited());
+        let unit = if seed % 2 == 0 { Unit::Character } else { Unit::Word };
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let lattice = Lattice::random(rng, 14, &["a", "b", "a", "b", "a", "b", "", "c"], unit);
+        let (input, _) = Input::new(&lattice, &parser.vocabulary, &Options::default());
+        let chart = Chart::new(&parser, &input, budget).unwrap();
+        let full = Chart::of_prefix(&parser, &input, budget).unwrap();
+        assert_close(chart.total().ln().exp(), full.total().ln().exp(), seed);
+        assert_close(chart.total().best.exp(), full.total().best.exp(), seed);
+        // The two differ in lookahead only where the input can end.
+        let early = |chart: &Chart| {
+            let cells =
+                chart.cells.iter().filter(|cell| chart.tokens.tails[cell.end as usize].is_none());
+            cells.map(|cell| cell.items.len()).sum::<usize>()
+        };
+        pruned += usize::from(!chart.total().is_zero() && early(&chart) < early(&full));
+    }
+    assert!(pruned > 10, "{pruned}");
 }

@@ -160,6 +160,18 @@ fn regular_grammars_take_linear_work_and_no_stack() {
 }
 
 #[test]
+fn a_regular_grammar_stays_linear_where_any_phrase_can_start_and_end_anywhere() {
+    let parser = parser("S -> A B A\nA -> X A | X\nB -> B X | X X\nX -> 'a' | 'b'");
+    let lattice =
+        Lattice::random(&mut fastrand::Rng::with_seed(1), 2000, &["a", "b", ""], Unit::Word);
+    let mut budget = Budget::new(2000 * 2000, &Cancel::default());
+    assert!(matches!(
+        parser.parse(&lattice, &Options::default(), &mut budget),
+        Ok(Outcome::Match(_))
+    ));
+}
+
+#[test]
 fn limits_stop_a_parse() {
     let lattice = Lattice::from_text(&"a".repeat(300), Unit::Character);
     let limits = Limits { max_chart_items: 1000, ..Limits::default() };
