@@ -95,7 +95,7 @@ pub(crate) fn write(tree: &[TreeNode]) -> String {
         text += &node.label.replace('(', "-LRB-").replace(')', "-RRB-").replace(['\n', '\r'], " ");
         text += &node.features;
     }
-    text + &")".repeat(open.len())
+    text + ")".repeat(open.len()).as_str()
 }
 
 fn tokens(line: &str) -> impl Iterator<Item = &str> {
