@@ -172,9 +172,13 @@ impl Parser<'_> {
         self.read(&steps, budget, |from, budget| self.listed_words(&steps, from, budget))
     }
 
-    /// The words, and the grammar's terminals wherever one or more words spell one.
+    /// The words, and the grammar's terminals wherever one or more words spell one. So too for the
+    /// dictionaries' words, since the analyser may have cut 図書館 in two.
     pub(crate) fn read_words(&self, words: &[Word], budget: &mut Budget) -> Result<Input> {
-        self.read(&Steps::of_words(words), budget, |from, _| {
+        let steps = Steps::of_words(words);
+        self.read(&steps, budget, |from, budget| {
+            let mut tokens = self.listed_words(&steps, from, budget)?;
+            tokens.retain(|token| token.text != words[token.to as usize - 1].text);
             let mut rest = (from..).zip(&words[from as usize..]);
             let next =
                 rest.find(|(_, word)| !word.text.trim().is_empty()).map(|(at, word)| Token {
@@ -185,7 +189,8 @@ impl Parser<'_> {
                     parts: (from..=at).collect(),
                     kind: Kind::Word(word.clone().into()),
                 });
-            Ok(Vec::from_iter(next))
+            tokens.extend(next);
+            Ok(tokens)
         })
     }
 

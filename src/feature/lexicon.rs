@@ -1,7 +1,7 @@
 //! A word's structures: the template for its part of speech, unified with what each dictionary
 //! says of it (section 2.4).
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use super::composite::TERM_FEATURES;
 use super::expand::expand;
@@ -66,7 +66,7 @@ pub(super) struct Sense {
 #[derive(Debug, Default)]
 pub(crate) struct Dictionary {
     pub(super) words: Trie<Vec<Sense>>,
-    sense_names: FxHashSet<Name>,
+    words_of_senses: FxHashMap<Name, Name>,
     size: usize,
 }
 
@@ -102,7 +102,7 @@ impl Dictionary {
             let senses = structure.nodes.iter().filter_map(|node| node.feature(TERM_FEATURES[0]));
             for sense in senses {
                 if let Node::Atom(Atom::Text(sense)) = &structure.nodes[sense as usize] {
-                    self.sense_names.extend((*sense != word).then(|| sense.clone()));
+                    self.words_of_senses.entry(sense.clone()).or_insert_with(|| word.clone());
                 }
             }
             self.size += structure.nodes.len();
@@ -111,9 +111,9 @@ impl Dictionary {
         limits.check_size("the dictionary", self.size)
     }
 
-    /// Whether this is its name for a sense, other than the word itself.
-    pub(crate) fn names_sense(&self, name: &str) -> bool {
-        self.sense_names.contains(name)
+    /// The first word that has a sense of this name.
+    pub(crate) fn word_of(&self, sense: &str) -> Option<&Name> {
+        self.words_of_senses.get(sense)
     }
 
     /// The senses listed under the word as it is written, or else under its lemma.

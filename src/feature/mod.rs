@@ -22,7 +22,7 @@ mod trie;
 pub(crate) use self::analysis::{Analysis, Contender};
 pub(crate) use self::forest::Forest;
 pub(crate) use self::grammar::Grammar;
-pub(crate) use self::input::{Input, Kind, Token};
+pub(crate) use self::input::{Kind, Token};
 pub(crate) use self::lexicon::{Dictionary, Tags, Word};
 use crate::preference::Preferences;
 use crate::{Error, Result};
@@ -30,20 +30,25 @@ use crate::{Error, Result};
 const MAX_STRUCTURE_SIZE: usize = 5_000;
 const MAX_DISJUNCTS: usize = 1_024;
 const MAX_FEATURE_ENTRIES: usize = 2_000_000;
+const MAX_EXPLAINED_ANALYSES: usize = 2_000;
 
 /// The limits on feature grammars.
 #[derive(Debug, Clone, clap::Args)]
-#[group(id = "feature-limits")]
+#[command(about = None, long_about = None)]
+#[group(id = "feature_limits")]
 pub(crate) struct Limits {
-    /// The most values in one feature structure
+    /// Values in one feature structure
     #[arg(long, env = "GSTAR_MAX_STRUCTURE_SIZE", value_name = "N", default_value_t = MAX_STRUCTURE_SIZE)]
     pub(crate) max_structure_size: usize,
-    /// The most structures that one rule's disjunctions, or one word's senses, may stand for
+    /// Structures that one rule's disjunctions, or one word's senses, may stand for
     #[arg(long, env = "GSTAR_MAX_DISJUNCTS", value_name = "N", default_value_t = MAX_DISJUNCTS)]
     pub(crate) max_disjuncts: usize,
-    /// The most values and edges in a feature grammar, in a dictionary, and in a segment's chart
+    /// Values and edges in a feature grammar, in a dictionary, and in a segment's chart
     #[arg(long, env = "GSTAR_MAX_FEATURE_ENTRIES", value_name = "N", default_value_t = MAX_FEATURE_ENTRIES)]
     pub(crate) max_feature_entries: usize,
+    /// Analyses of spans in one explanation
+    #[arg(long, env = "GSTAR_MAX_EXPLAINED_ANALYSES", value_name = "N", default_value_t = MAX_EXPLAINED_ANALYSES)]
+    pub(crate) max_explained_analyses: usize,
 }
 
 impl Default for Limits {
@@ -52,6 +57,7 @@ impl Default for Limits {
             max_structure_size: MAX_STRUCTURE_SIZE,
             max_disjuncts: MAX_DISJUNCTS,
             max_feature_entries: MAX_FEATURE_ENTRIES,
+            max_explained_analyses: MAX_EXPLAINED_ANALYSES,
         }
     }
 }

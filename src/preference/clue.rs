@@ -78,6 +78,16 @@ impl Clue {
         }
     }
 
+    pub(crate) fn renamed(mut self, rename: impl Fn(&Name) -> Name) -> Self {
+        let terms = match &mut self {
+            Self::Term(term) => vec![term],
+            Self::Relation(dependent, _, head) => vec![dependent, head],
+            Self::Rule(..) => Vec::new(),
+        };
+        terms.into_iter().flat_map(|term| &mut term.0).for_each(|name| *name = rename(name));
+        self
+    }
+
     pub(crate) fn terms(&self) -> Vec<&Term> {
         match self {
             Self::Term(term) => vec![term],

@@ -23,19 +23,27 @@ use crate::budget::Budget;
 use crate::{Error, Result};
 
 const MAX_SCRIPT_OPERATIONS: u64 = 100_000;
+const MAX_KNOWLEDGE_SOURCES: usize = 64;
 
 /// The limits on scorers.
 #[derive(Debug, Clone, clap::Args)]
-#[group(id = "preference-limits")]
+#[command(about = None, long_about = None)]
+#[group(id = "preference_limits")]
 pub(crate) struct Limits {
-    /// The most operations that a Rhai scorer may spend on one clue
+    /// Operations that a Rhai scorer may spend on one clue
     #[arg(long, env = "GSTAR_MAX_SCRIPT_OPERATIONS", value_name = "N", default_value_t = MAX_SCRIPT_OPERATIONS)]
     pub(crate) max_script_operations: u64,
+    /// Scorers and feature dictionaries in one config
+    #[arg(long, env = "GSTAR_MAX_KNOWLEDGE_SOURCES", value_name = "N", default_value_t = MAX_KNOWLEDGE_SOURCES)]
+    pub(crate) max_knowledge_sources: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { max_script_operations: MAX_SCRIPT_OPERATIONS }
+        Self {
+            max_script_operations: MAX_SCRIPT_OPERATIONS,
+            max_knowledge_sources: MAX_KNOWLEDGE_SOURCES,
+        }
     }
 }
 
@@ -76,8 +84,6 @@ pub(crate) struct Preferences {
     scorers: Vec<(String, Arc<Scorer>)>,
     /// Absent means the product of the scores.
     formula: Option<Formula>,
-    /// The scorers that are made to know nothing, to measure the others.
-    muted: Vec<bool>,
     /// Multiplies the logarithm of each clue's value.
     pub(crate) weight: f64,
     /// How far, in log score, an analysis may fall below its rivals' best and be kept.
@@ -86,8 +92,7 @@ pub(crate) struct Preferences {
 
 impl Default for Preferences {
     fn default() -> Self {
-        let (scorers, muted) = Default::default();
-        Self { scorers, formula: None, muted, weight: 1.0, beam: f64::INFINITY }
+        Self { scorers: Vec::new(), formula: None, weight: 1.0, beam: f64::INFINITY }
     }
 }
 
@@ -95,8 +100,7 @@ impl Preferences {
     pub(crate) fn new(scorers: Vec<(String, Arc<Scorer>)>, formula: &str) -> Result<Self> {
         let names: Vec<&str> = scorers.iter().map(|(name, _)| name.as_str()).collect();
         let formula = (!formula.trim().is_empty()).then(|| Formula::parse(formula, &names));
-        let muted = vec![false; scorers.len()];
-        Ok(Self { formula: formula.transpose()?, scorers, muted, ..Self::default() })
+        Ok(Self { formula: formula.transpose()?, scorers, ..Self::default() })
     }
 
     pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
@@ -109,14 +113,13 @@ impl Preferences {
         self.names().enumerate().filter(move |&(nth, _)| is_unused(nth)).map(|(_, name)| name)
     }
 
-    /// These preferences with only the chosen scorers' knowledge. The others drop out of a plain
-    /// product, and give a formula their default.
-    pub(crate) fn only(&self, chosen: &[bool]) -> Self {
-        Self { muted: chosen.iter().map(|chosen| !chosen).collect(), ..self.clone() }
+    /// For each scorer, a table that has its defaults and knows nothing else.
+    pub(crate) fn defaults(&self) -> impl Iterator<Item = String> {
+        self.scorers.iter().map(|(_, scorer)| table::of_defaults(|clue| scorer.default_for(clue)))
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.muted.iter().all(|&muted| muted)
+        self.scorers.is_empty()
     }
 
     /// Whether a score is high enough to keep beside the best of its rivals.
@@ -127,16 +130,14 @@ impl Preferences {
 
     fn rate(&self, clue: Clue, budget: &mut Budget) -> Result<Rating> {
         let (mut scores, mut inputs) = (Vec::new(), Vec::new());
-        for ((name, scorer), &muted) in self.scorers.iter().zip(&self.muted) {
-            let score = if muted { Ok(None) } else { scorer.rate(&clue, budget) };
+        for (name, scorer) in &self.scorers {
+            let score = scorer.rate(&clue, budget);
             let score = score.map_err(|error| error.at(format_args!("scorer {name}")))?;
-            let is_absent = muted && self.formula.is_none();
-            inputs.push(score.unwrap_or(if is_absent { 1.0 } else { scorer.default_for(&clue) }));
+            inputs.push(score.unwrap_or_else(|| scorer.default_for(&clue)));
             scores.push(score);
         }
         let value = match &self.formula {
-            Some(formula) if !self.is_empty() => formula.evaluate(&inputs),
-            Some(_) => 1.0,
+            Some(formula) => formula.evaluate(&inputs),
             None => inputs.iter().product(),
         };
         if !(0.0..f64::INFINITY).contains(&value) {
@@ -241,9 +242,11 @@ mod tests {
     }
 
     #[test]
-    fn a_muted_scorer_has_no_say() {
-        let preferences = preferences(&[FIGURE_3[0], "*\t0.1\nお金/ヲ/掛ける\t0.3"], "");
-        assert_eq!(preference(&preferences.only(&[true, false]), &SPEND), Ok(0.5));
+    fn an_unknown_clue_gets_the_scorers_default() {
+        let full = preferences(&["*/*/*\t0.1\nお金/ヲ/掛ける\t0.3"], "");
+        assert_eq!(preference(&full, &SPEND), Ok(0.03));
+        let bare = preferences(&[&full.defaults().collect::<String>()], "");
+        assert_eq!(preference(&bare, &SPEND), Ok(0.01));
     }
 
     #[test]

@@ -14,12 +14,19 @@ pub(crate) struct Word<'a> {
     pub(crate) lemma: &'a str,
     /// In JUMAN's tags.
     pub(crate) part_of_speech: &'a str,
+    pub(crate) is_nominal_suffix: bool,
 }
 
 #[derive(Debug, Clone)]
 pub(crate) struct Bunsetsu {
     pub(crate) words: Range<usize>,
     pub(crate) head: Option<usize>,
+}
+
+struct Content {
+    index: usize,
+    term: Term,
+    role: String,
 }
 
 impl Word<'_> {
@@ -32,8 +39,9 @@ impl Word<'_> {
     }
 }
 
-/// A bunsetsu's last content word, and the particles that end it.
-fn term_and_role(words: &[Word]) -> Option<(Term, String)> {
+/// A bunsetsu's last content word, and the particles that end it. In a compound such as お金 or
+/// 図書館 the word goes by the compound's name first, then by its own.
+fn content(words: &[Word]) -> Option<Content> {
     let mut content = words.iter().rposition(Word::is_content)?;
     // In 勉強する and 理解できる, the noun carries the meaning.
     let follows_noun = content > 0 && words[content - 1].part_of_speech == "名詞";
@@ -41,14 +49,24 @@ fn term_and_role(words: &[Word]) -> Option<(Term, String)> {
         content -= 1;
     }
     let particles = words[content + 1..].iter().filter(|word| word.part_of_speech == "助詞");
-    Some((Term::new(words[content].lemma), particles.map(|word| word.lemma).collect()))
+    let role = particles.map(|word| word.lemma).collect();
+
+    let is_nominal = |word: &&Word| matches!(word.part_of_speech, "名詞" | "接頭辞" | "接尾辞");
+    let before = words[..content].iter().rev().take_while(is_nominal).count();
+    let is_suffix = |word: &&Word| word.is_nominal_suffix;
+    let after = words[content + 1..].iter().take_while(is_suffix).count();
+    let compound =
+        String::from_iter(words[content - before..=content + after].iter().map(|word| word.lemma));
+    let mut names = vec![name(&compound), name(words[content].lemma)];
+    names.dedup();
+    Some(Content { index: content, term: Term(names), role })
 }
 
 /// Each word, each pair of neighbours in a bunsetsu, each bunsetsu's shape, and each dependency.
 pub(crate) fn clues(words: &[Word], bunsetsu: &[Bunsetsu]) -> Vec<Clue> {
-    let is_written = |word: &&Word| !word.lemma.trim().is_empty();
     let term = |word: &Word| Term::new(word.lemma);
-    let mut clues: Vec<_> = words.iter().filter(is_written).map(term).map(Clue::Term).collect();
+    let mut terms = Vec::from_iter(words.iter().map(term));
+    let mut clues = Vec::new();
     let words_of = |bunsetsu: &Bunsetsu| &words[bunsetsu.words.clone()];
     for this in bunsetsu {
         let pairs = words_of(this).windows(2).filter(|pair| !pair.iter().any(Word::is_symbol));
@@ -56,13 +74,15 @@ pub(crate) fn clues(words: &[Word], bunsetsu: &[Bunsetsu]) -> Vec<Clue> {
         let shape = words_of(this).iter().map(|word| name(word.part_of_speech));
         clues.push(Clue::Rule("文節".into(), shape.filter(|tag| !tag.is_empty()).collect()));
 
-        let head = this.head.and_then(|head| term_and_role(words_of(&bunsetsu[head])));
-        if let Some(((dependent, role), (head, _))) = term_and_role(words_of(this)).zip(head) {
+        let Some(Content { index, term, role }) = content(words_of(this)) else { continue };
+        terms[this.words.start + index] = term.clone();
+        if let Some(head) = this.head.and_then(|head| content(words_of(&bunsetsu[head]))) {
             let role = if role.is_empty() { BARE.into() } else { name(&role) };
-            clues.push(Clue::Relation(dependent, role, head));
+            clues.push(Clue::Relation(term, role, head.term));
         }
     }
-    clues
+    let written = terms.into_iter().filter(|term| !term.first().trim().is_empty());
+    written.map(Clue::Term).chain(clues).collect()
 }
 
 #[cfg(test)]
@@ -72,6 +92,7 @@ mod tests {
     #[test]
     fn dependencies_skip_to_the_content_words() {
         let words = [
+            ("お", "接頭辞"),
             ("金", "名詞"),
             ("を", "助詞"),
             ("すぐ", "副詞"),
@@ -79,16 +100,21 @@ mod tests {
             ("する", "動詞"),
             ("。", "特殊"),
         ]
-        .map(|(lemma, part_of_speech)| Word { lemma, part_of_speech });
-        let bunsetsu = [(0..2, Some(2)), (2..3, Some(2)), (3..6, None)]
+        .map(|(lemma, part_of_speech)| Word {
+            lemma,
+            part_of_speech,
+            is_nominal_suffix: false,
+        });
+        let bunsetsu = [(0..3, Some(2)), (3..4, Some(2)), (4..7, None)]
             .map(|(words, head)| Bunsetsu { words, head });
         let written: Vec<_> = clues(&words, &bunsetsu).iter().map(Clue::to_string).collect();
         assert_eq!(
             written[words.len()..],
             [
+                "お/+/金",
                 "金/+/を",
-                "文節 -> 名詞 助詞",
-                "金/を/用意",
+                "文節 -> 接頭辞 名詞 助詞",
+                "お金&金/を/用意",
                 "文節 -> 副詞",
                 "すぐ/-/用意",
                 "用意/+/する",

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 
-use super::Clue;
+use super::{Clue, Term};
 use crate::{Error, Result, script};
 
 const HEADER: &str = "# gstar preference table, version ";
@@ -95,6 +95,14 @@ impl Table {
         };
         of_form.or(self.defaults[0]).unwrap_or(1.0)
     }
+}
+
+/// A table with a default for each form of clue, and no other row.
+pub(super) fn of_defaults(default_for: impl Fn(&Clue) -> f64) -> String {
+    let term = default_for(&Clue::Term(Term::default()));
+    let relation = default_for(&Clue::Relation(Term::default(), "".into(), Term::default()));
+    let rule = default_for(&Clue::Rule("".into(), Vec::new()));
+    format!("*\t{term}\n*/*/*\t{relation}\n* -> *\t{rule}\n")
 }
 
 /// Writes a table whose default is 1.
