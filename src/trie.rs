@@ -6,13 +6,24 @@ use std::ops::Range;
 use crate::Result;
 use crate::model::container::{Reader, Writer, ensure};
 
+/// Up to this many children are scanned. More are found by hashing.
+const FEW: usize = 6;
+
 /// Nodes are numbered breadth first, so a node's children are adjacent, sorted, and after it.
 #[derive(Debug, Clone)]
 pub(crate) struct Trie {
-    labels: Vec<u32>,
-    first_children: Vec<u32>,
-    /// The root's child for each character of the basic plane. Empty in a small trie.
-    root_table: Vec<u32>,
+    /// A last one closes the children of the one before.
+    nodes: Vec<Node>,
+    /// The children of nodes that have many, by open addressing. The root marks an empty slot.
+    table: Vec<u32>,
+}
+
+/// All that a step needs is in one cache line.
+#[derive(Debug, Clone, Copy)]
+struct Node {
+    label: u32,
+    first_child: u32,
+    value: u32,
 }
 
 impl Trie {
@@ -42,41 +53,66 @@ impl Trie {
     }
 
     fn assemble(labels: Vec<u32>, first_children: Vec<u32>) -> Self {
-        let mut trie = Self { labels, first_children, root_table: Vec::new() };
-        if trie.children(Self::ROOT).len() > 256 {
-            trie.root_table = vec![Self::ROOT; 1 << 16];
-            for child in trie.children(Self::ROOT) {
-                if let Some(slot) = trie.root_table.get_mut(trie.labels[child as usize] as usize) {
-                    *slot = child;
+        let node =
+            |(first_child, label): (&u32, u32)| Node { label, first_child: *first_child, value: 0 };
+        let nodes = first_children.iter().zip(labels.into_iter().chain([0])).map(node).collect();
+        let families = || first_children.windows(2).map(|ends| ends[0]..ends[1]).zip(0..);
+        let many = || families().filter(|(children, _)| children.len() > FEW);
+        let hashed: usize = many().map(|(children, _)| children.len()).sum();
+        let mut trie = Self { nodes, table: vec![Self::ROOT; (2 * hashed).next_power_of_two()] };
+        for (children, parent) in many() {
+            for child in children {
+                let mut slots = trie.slots(parent, trie.nodes[child as usize].label);
+                if let Some(free) = slots.find(|&slot| trie.table[slot] == Self::ROOT) {
+                    trie.table[free] = child;
                 }
             }
         }
         trie
     }
 
+    #[inline]
+    fn slots(&self, parent: u32, label: u32) -> impl Iterator<Item = usize> + use<> {
+        let hash =
+            (u64::from(parent) << 21 | u64::from(label)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        let mask = self.table.len() - 1;
+        (hash as usize..).map(move |slot| slot & mask)
+    }
+
     pub(crate) fn node_count(&self) -> usize {
-        self.labels.len()
+        self.nodes.len() - 1
     }
 
     #[inline]
     pub(crate) fn children(&self, node: u32) -> Range<u32> {
-        self.first_children[node as usize]..self.first_children[node as usize + 1]
+        self.nodes[node as usize].first_child..self.nodes[node as usize + 1].first_child
     }
 
     pub(crate) fn label(&self, node: u32) -> char {
-        char::from_u32(self.labels[node as usize]).unwrap_or(char::REPLACEMENT_CHARACTER)
+        char::from_u32(self.nodes[node as usize].label).unwrap_or(char::REPLACEMENT_CHARACTER)
+    }
+
+    /// A number that the trie's owner keeps with a node, or with the end of the nodes.
+    #[inline]
+    pub(crate) fn value(&self, node: u32) -> u32 {
+        self.nodes[node as usize].value
+    }
+
+    pub(crate) fn set_values(&mut self, values: impl IntoIterator<Item = u32>) {
+        self.nodes.iter_mut().zip(values).for_each(|(node, value)| node.value = value);
     }
 
     #[inline]
     pub(crate) fn child(&self, node: u32, label: char) -> Option<u32> {
-        if node == Self::ROOT
-            && let Some(&child) = self.root_table.get(label as usize)
-        {
-            return (child != Self::ROOT).then_some(child);
+        let (mut children, label) = (self.children(node), u32::from(label));
+        let matches = |child: &u32| self.nodes[*child as usize].label == label;
+        if children.len() <= FEW {
+            return children.find(matches);
         }
-        let Range { start, end } = self.children(node);
-        let found = self.labels[start as usize..end as usize].binary_search(&label.into());
-        found.ok().map(|nth| start + nth as u32)
+        let probed = self.slots(node, label).map(|slot| self.table[slot]);
+        probed
+            .take_while(|&child| child != Self::ROOT)
+            .find(|child| children.contains(child) && matches(child))
     }
 
     pub(crate) fn walk(&self, node: u32, labels: impl IntoIterator<Item = char>) -> Option<u32> {
@@ -100,8 +136,8 @@ impl Trie {
     }
 
     pub(crate) fn write(&self, writer: &mut Writer) {
-        writer.numbers(self.labels.iter().copied());
-        writer.offsets(&self.first_children);
+        writer.numbers(self.nodes[..self.node_count()].iter().map(|node| node.label));
+        writer.offsets(&self.nodes.iter().map(|node| node.first_child).collect::<Vec<_>>());
     }
 
     pub(crate) fn read(reader: &mut Reader) -> Result<Self> {
@@ -129,7 +165,7 @@ mod tests {
         let mut keys: Vec<String> = (0..900).map(|_| key()).collect();
         keys.sort();
         let (trie, nodes) = Trie::build(&keys);
-        assert!(!trie.root_table.is_empty());
+        assert!(trie.table.len() > 256);
         for (key, &node) in keys.iter().zip(&nodes) {
             assert_eq!(trie.walk(Trie::ROOT, key.chars()), Some(node));
         }

@@ -100,11 +100,11 @@ fn tokens(grammar: &Grammar, index: &Index, text: &[char], start: usize) -> Vec<
         + text[start..].iter().take_while(|&&c| kind.is_some() && run(c) == kind).count().max(1);
     let (formation, word) = (&grammar.formation, String::from_iter(&text[start..end]));
     let likelihood = |chain: &usize| formation.score(*chain, &word);
-    let chain = (0..formation.chains.len()).max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)));
+    let chain = (0..formation.classes.len()).max_by(|a, b| likelihood(a).total_cmp(&likelihood(b)));
     tokens.extend(chain.map(|chain| Token {
         start,
         end,
-        class: formation.chains[chain].0,
+        class: formation.classes[chain],
         rule: None,
     }));
     tokens

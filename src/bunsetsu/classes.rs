@@ -1,6 +1,6 @@
 //! Word classes, and the start, connection and end rules between them.
 
-use super::Cost;
+use super::{Cost, OPEN_END};
 use crate::Result;
 use crate::model::container::{Reader, Writer, damaged, ensure};
 
@@ -113,6 +113,12 @@ impl Classes {
     #[inline]
     pub(crate) fn connection(&self, previous: Class, next: Class) -> f32 {
         self.leading_to(next)[usize::from(previous)].score()
+    }
+
+    /// The score of ending after a class; if `open`, whether or not the sentence does.
+    pub(crate) fn end_rule(&self, last: Class, open: bool) -> f32 {
+        let score = self.connection(last, Self::BOUNDARY);
+        if open { (score.exp() + OPEN_END).ln() } else { score }
     }
 
     /// The most that any connection to `next` scores.

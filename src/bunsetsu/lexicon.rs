@@ -9,7 +9,7 @@ use super::proposals::Initials;
 use super::rows::Row;
 use super::{Class, Classes, Cost};
 use crate::Result;
-use crate::model::container::{Reader, Writer, ensure};
+use crate::model::container::{Reader, Writer, damaged, ensure};
 use crate::script::{self, Script};
 use crate::trie::Trie;
 
@@ -23,8 +23,8 @@ pub(crate) struct Rule {
 /// Rules by key.
 #[derive(Debug)]
 pub(crate) struct Index {
+    /// A node's value is its first rule.
     pub(crate) trie: Trie,
-    first_rules: Vec<u32>,
     rules: Vec<Rule>,
     /// For each node, the probability of meeting any word at or below it.
     prospects: Vec<Cost>,
@@ -35,7 +35,7 @@ impl Index {
     fn build(keyed: &[(&str, Rule)], priors: &[f32]) -> (Self, Vec<u32>) {
         let mut order: Vec<u32> = (0..keyed.len() as u32).collect();
         order.sort_by_key(|&nth| keyed[nth as usize].0);
-        let (trie, nodes) =
+        let (mut trie, nodes) =
             Trie::build(&order.iter().map(|&nth| keyed[nth as usize].0).collect::<Vec<_>>());
         let mut placed: Vec<(u32, u32)> = nodes.into_iter().zip(order).collect();
         placed.sort_by_key(|&(node, nth)| {
@@ -45,7 +45,8 @@ impl Index {
         placed.iter().for_each(|&(node, _)| first_rules[node as usize + 1] += 1);
         (1..first_rules.len()).for_each(|node| first_rules[node] += first_rules[node - 1]);
         let rules = placed.iter().map(|&(_, nth)| keyed[nth as usize].1).collect();
-        let mut index = Self { trie, first_rules, rules, prospects: Vec::new() };
+        trie.set_values(first_rules);
+        let mut index = Self { trie, rules, prospects: Vec::new() };
 
         let mut masses = vec![0.0; index.trie.node_count()];
         for node in (0..masses.len() as u32).rev() {
@@ -65,7 +66,7 @@ impl Index {
     /// The rules whose key ends at the node, by class and then best first.
     #[inline]
     pub(crate) fn rules_at(&self, node: u32) -> Range<u32> {
-        self.first_rules[node as usize]..self.first_rules[node as usize + 1]
+        self.trie.value(node)..self.trie.value(node + 1)
     }
 
     #[inline]
@@ -126,8 +127,8 @@ pub(crate) struct Lexicon {
     /// Lines of reading, lemma and category. The first two are edits of the spelling, so that
     /// all the forms of a verb share one reading, and most nouns one lemma.
     descriptions: String,
+    /// Where each word's line starts.
     description_starts: Vec<u32>,
-    description_ids: Vec<u32>,
     priors: Vec<f32>,
     readings: OnceLock<Readings>,
     pub(super) initials: OnceLock<Initials>,
@@ -172,39 +173,29 @@ impl Lexicon {
         let keyed: Vec<_> = entries.iter().map(|entry| (entry.spelling, entry.rule)).collect();
         let (spellings, order) = Index::build(&keyed, &classes.priors());
         let (mut descriptions, mut ids) = (String::new(), FxHashMap::default());
-        let id = |nth: u32| {
-            let next = ids.len() as u32;
+        let start = |nth: u32| {
+            let next = descriptions.len() as u32;
             *ids.entry(encode(&entries[nth as usize])).or_insert_with_key(|line| {
                 descriptions.push_str(line);
                 next
             })
         };
-        let description_ids = order.into_iter().map(id).collect();
-        Self::assemble(spellings, descriptions, description_ids, classes)
+        let starts = order.into_iter().map(start).collect();
+        Self::assemble(spellings, descriptions, starts, classes)
     }
 
     fn assemble(
         spellings: Index,
         descriptions: String,
-        description_ids: Vec<u32>,
+        description_starts: Vec<u32>,
         classes: &Classes,
     ) -> Self {
-        let ends = memchr::memchr_iter(b'\n', descriptions.as_bytes()).map(|end| end as u32 + 1);
-        let description_starts = std::iter::once(0).chain(ends).collect();
         let (priors, readings, initials) = (classes.priors(), OnceLock::new(), OnceLock::new());
-        Self {
-            spellings,
-            descriptions,
-            description_starts,
-            description_ids,
-            priors,
-            readings,
-            initials,
-        }
+        Self { spellings, descriptions, description_starts, priors, readings, initials }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.description_ids.len()
+        self.description_starts.len()
     }
 
     /// A word's probability without context.
@@ -214,9 +205,8 @@ impl Lexicon {
 
     /// Describes a word, given its folded spelling.
     pub(crate) fn describe(&self, word: u32, spelling: &str) -> Description {
-        let id = self.description_ids[word as usize] as usize;
-        let line = self.description_starts[id]..self.description_starts[id + 1] - 1;
-        decode(slice(&self.descriptions, &line), spelling).unwrap_or_default()
+        decode(&self.descriptions[self.description_starts[word as usize] as usize..], spelling)
+            .unwrap_or_default()
     }
 
     /// Built at first use, which takes about a second for the built-in model.
@@ -267,12 +257,17 @@ impl Lexicon {
         index.trie.write(writer);
         writer.numbers(index.rules.iter().map(|rule| rule.class));
         writer.numbers(index.rules.iter().map(|rule| rule.cost.0));
-        writer.offsets(&index.first_rules);
+        writer.offsets(
+            &(0..=index.trie.node_count() as u32)
+                .map(|node| index.trie.value(node))
+                .collect::<Vec<_>>(),
+        );
         writer.numbers(index.prospects.iter().map(|cost| cost.0));
         writer.text(&self.descriptions);
-        // Ids are given out in order, so 0 can stand for "the next new one".
-        let mut next = 0;
-        writer.numbers(self.description_ids.iter().map(|&id| {
+        // Lines are stored as they are first used, so 0 can stand for "the next new one".
+        let (lines, mut next) = (line_starts(&self.descriptions), 0);
+        writer.numbers(self.description_starts.iter().map(|&start| {
+            let id = lines.partition_point(|&line| line < start) as u32;
             let new = id == next;
             next += u32::from(new);
             if new { 0 } else { id + 1 }
@@ -280,7 +275,7 @@ impl Lexicon {
     }
 
     pub(super) fn read(reader: &mut Reader, classes: &Classes) -> Result<Self> {
-        let trie = Trie::read(reader)?;
+        let mut trie = Trie::read(reader)?;
         let (rule_classes, costs): (Vec<Class>, _) = (reader.numbers()?, reader.bytes()?);
         ensure(
             rule_classes.iter().all(|&class| usize::from(class) < classes.len()),
@@ -291,23 +286,25 @@ impl Lexicon {
             .zip(costs)
             .map(|(class, cost)| Rule { class, cost: Cost(cost) })
             .collect();
-        let first_rules = reader.offsets(0, rules.len(), trie.node_count())?;
+        trie.set_values(reader.offsets(0, rules.len(), trie.node_count())?);
         let prospects: Vec<Cost> = reader.bytes()?.into_iter().map(Cost).collect();
-        let (descriptions, mut ids): (_, Vec<u32>) = (reader.text()?, reader.numbers()?);
+        let (descriptions, ids): (_, Vec<u32>) = (reader.text()?, reader.numbers()?);
         ensure(prospects.len() == trie.node_count() && ids.len() == rules.len(), "columns differ")?;
-        let mut next = 0..;
-        ids.iter_mut().for_each(|id| *id = id.checked_sub(1).or_else(|| next.next()).unwrap_or(0));
-
-        let lexicon = Self::assemble(
-            Index { trie, first_rules, rules, prospects },
-            descriptions,
-            ids,
-            classes,
-        );
-        let described = |&id: &u32| (id as usize) < lexicon.description_starts.len() - 1;
-        ensure(lexicon.description_ids.iter().all(described), "a description is missing")?;
-        Ok(lexicon)
+        let (lines, mut next) = (line_starts(&descriptions), 0..);
+        let start =
+            |id: u32| lines.get(id.checked_sub(1).or_else(|| next.next())? as usize).copied();
+        let starts = ids
+            .into_iter()
+            .map(start)
+            .collect::<Option<_>>()
+            .ok_or_else(|| damaged("a description is missing"))?;
+        Ok(Self::assemble(Index { trie, rules, prospects }, descriptions, starts, classes))
     }
+}
+
+fn line_starts(text: &str) -> Vec<u32> {
+    let ends = memchr::memchr_iter(b'\n', text.as_bytes()).map(|end| end as u32 + 1);
+    std::iter::once(0).chain(ends).collect()
 }
 
 /// `head,replaced,cut,tail,category`, separated by tabs. The reading is `head` in place of the
@@ -325,15 +322,28 @@ fn encode(entry: &Entry) -> String {
     format!("{head}\t{replaced}\t{cut}\t{tail}\t{}\n", entry.category.replace(char::is_control, ""))
 }
 
-fn decode(line: &str, spelling: &str) -> Option<Description> {
-    let mut fields = line.split('\t');
-    let mut reading = String::with_capacity(line.len() + spelling.len());
-    reading.push_str(fields.next()?);
-    reading.extend(spelling.chars().skip(fields.next()?.parse().ok()?).map(script::to_hiragana));
-    let mut stem = spelling.chars();
-    stem.by_ref().rev().take(fields.next()?.parse().ok()?).for_each(drop);
-    let lemma = [stem.as_str(), fields.next()?].concat();
-    Some(Description { reading, lemma, category: fields.next()?.to_owned() })
+/// Reads the first line of `lines`.
+fn decode(mut lines: &str, spelling: &str) -> Option<Description> {
+    let mut field = || {
+        let (field, rest) = lines.split_at(lines.bytes().position(|byte| byte <= b'\n')?);
+        lines = &rest[1..];
+        Some(field)
+    };
+    let (head, replaced, cut, tail, category) = (field()?, field()?, field()?, field()?, field()?);
+    let (mut kept, mut stem) = (spelling.chars(), spelling.chars());
+    for _ in 0..replaced.parse::<u16>().ok()? {
+        kept.next();
+    }
+    for _ in 0..cut.parse::<u16>().ok()? {
+        stem.next_back();
+    }
+    let mut reading = String::with_capacity(head.len() + kept.as_str().len());
+    reading.push_str(head);
+    kept.for_each(|c| reading.push(script::to_hiragana(c)));
+    let mut lemma = String::with_capacity(stem.as_str().len() + tail.len());
+    lemma.push_str(stem.as_str());
+    lemma.push_str(tail);
+    Some(Description { reading, lemma, category: category.to_owned() })
 }
 
 #[cfg(test)]
@@ -355,7 +365,7 @@ mod tests {
                 Description {
                     reading: reading.into(), lemma: lemma.into(), category: "人".into()
                 };
-            assert_eq!(decode(line.trim_end_matches('\n'), spelling), Some(expected));
+            assert_eq!(decode(&line, spelling), Some(expected));
         }
     }
 }

@@ -9,9 +9,10 @@ pub(crate) mod proposals;
 pub(crate) mod rows;
 pub(crate) mod train;
 pub(crate) mod user;
+pub(crate) mod viterbi;
 
 pub(crate) use classes::{Class, Classes, Tag};
-use formation::Formation;
+use formation::{CHAINS, Formation};
 use lexicon::Lexicon;
 
 use crate::Result;
@@ -19,14 +20,35 @@ use crate::model::container::{Format, Reader, Writer};
 
 const FORMAT: Format = Format { component: "bunsetsu", version: 1 };
 
+/// The log probability that a line starts in mid-sentence, or that it does not.
+pub(crate) const EITHER_START: f32 = -std::f32::consts::LN_2;
+/// The log probability that a line ends inside a word.
+pub(crate) const CUT_WORD: f32 = -4.0;
+/// Added to the probability that the text ends, when a line may end anywhere.
+pub(crate) const OPEN_END: f32 = 0.1;
+
 #[derive(Debug)]
 pub(crate) struct Grammar {
     pub(crate) classes: Classes,
     pub(crate) lexicon: Lexicon,
     pub(crate) formation: Formation,
+    /// Each class's connections to the classes of the word-formation chains, side by side.
+    into_chains: Vec<[Cost; CHAINS]>,
 }
 
 impl Grammar {
+    fn new(classes: Classes, lexicon: Lexicon, formation: Formation) -> Self {
+        let cost = |last: usize, chain| {
+            formation
+                .classes
+                .get(chain)
+                .map_or(Cost(u8::MAX), |&next| classes.leading_to(next)[last])
+        };
+        let into_chains =
+            (0..classes.len()).map(|last| std::array::from_fn(|chain| cost(last, chain))).collect();
+        Self { classes, lexicon, formation, into_chains }
+    }
+
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut writer = Writer::new(FORMAT);
         self.classes.write(&mut writer);
@@ -40,7 +62,7 @@ impl Grammar {
         let classes = Classes::read(&mut reader)?;
         let lexicon = Lexicon::read(&mut reader, &classes)?;
         let formation = Formation::read(&mut reader, &classes)?;
-        Ok(Self { classes, lexicon, formation })
+        Ok(Self::new(classes, lexicon, formation))
     }
 }
 

@@ -37,8 +37,7 @@ impl Backend {
             bar.wrap_iter(server.decode(config, segments.into_iter())).collect::<Result<_>>()?
         } else {
             let (decoder, cancel) = (self.engine.decoder(&config)?, Cancel::default());
-            self.engine.warm_up();
-            // Some indexes are built at first use, which is not the time of a segment.
+            // Models are unpacked at first use, which is not the time of a segment.
             segments.first().map(|first| decoder.decode(first));
             let (mut stream, start) = (decoder.stream(), cpu_time::ThreadTime::now());
             let results = bar

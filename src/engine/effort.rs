@@ -17,6 +17,8 @@ pub(super) struct Effort {
     pub(super) graph_width: f64,
     /// Its widths for parses are in the grammar's own nats, before its weight.
     pub(super) beam: Beam,
+    /// Of the parses of text that is certain.
+    pub(super) certain_width: f32,
     /// Of the paths that confidences count.
     pub(super) posterior_width: f32,
     /// Whether the grammar helps to choose the text when there is an n-gram model too.
@@ -32,6 +34,7 @@ impl Effort {
         edit_width: 6.0,
         graph_width: 15.0,
         beam: Beam { width: 4.0, places: 4, parse_width: 8.0, unknown_width: 5.0, parses: 12 },
+        certain_width: 5.0,
         posterior_width: 8.0,
         joint: false,
         exact: false,
@@ -44,6 +47,7 @@ impl Effort {
         edit_width: 9.0,
         graph_width: 25.0,
         beam: Beam { width: 6.5, places: 12, parse_width: 10.0, unknown_width: 6.0, parses: 24 },
+        certain_width: 7.0,
         posterior_width: 10.0,
         joint: true,
         exact: false,
@@ -56,6 +60,7 @@ impl Effort {
         edit_width: 12.0,
         graph_width: 50.0,
         beam: Beam { width: 10.0, places: 48, parse_width: 14.0, unknown_width: 10.0, parses: 64 },
+        certain_width: 14.0,
         posterior_width: 14.0,
         joint: true,
         exact: false,
@@ -68,6 +73,7 @@ impl Effort {
         edit_width: f32::INFINITY,
         graph_width: f64::INFINITY,
         beam: Beam::EXACT,
+        certain_width: f32::INFINITY,
         posterior_width: f32::INFINITY,
         joint: true,
         exact: true,

@@ -19,6 +19,8 @@ use crate::search::{Beam, Language, Parse, Scorer, Source, Step, Token, Workspac
 /// With kana input there is little else to go by, so the weights are never less than this in sum.
 const KANA_WEIGHT: f32 = 1.0;
 
+const STEPS_PER_CERTAIN_CHARACTER: usize = 64;
+
 thread_local! {
     static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
     static LATTICE: Cell<Option<Lattice>> = const { Cell::new(None) };
@@ -77,6 +79,9 @@ impl Plan {
         }
         let (chooser, analyser) = self.scorers(window, &mut result.warnings);
         let (readings, total) = with_workspace(|workspace| {
+            if window.lattice.has_one_path() && !chooser.kana {
+                return self.analyse(workspace, window, &chooser, budget);
+            }
             let found = self.search(workspace, window, &chooser, budget)?;
             // An unfinished phrase widens the beam, which must not show.
             let unused = found.0.iter().all(|reading| reading.parse.scores.phrases == 0.0);
@@ -88,11 +93,15 @@ impl Plan {
             Ok(found)
         })?;
         result.total_log_probability = total;
-        let analyses =
-            chooser.grammar.is_none() && analyser.grammar.is_some() && !self.config.omit_words;
+        let later_grammar =
+            analyser.grammar.filter(|_| chooser.grammar.is_none() && !self.config.omit_words);
         for Reading { mut parse, confidences } in readings {
-            if analyses {
-                parse.tokens = self.analyse(window.lattice, &parse.steps, &analyser, budget)?;
+            if let Some(grammar) = later_grammar {
+                budget.spend(STEPS_PER_CERTAIN_CHARACTER * parse.steps.len())?;
+                let (steps, width) = (parse.steps.clone(), self.effort.certain_width);
+                parse.tokens = with_workspace(|workspace| {
+                    workspace.parse_path(window.lattice, steps, grammar, &analyser, width).tokens
+                });
             }
             let describer =
                 Describer { plan: self, window, chooser: &chooser, analyser: &analyser };
@@ -258,8 +267,7 @@ impl Plan {
         budget: &mut Budget,
     ) -> Result<(Vec<Reading>, Option<f64>)> {
         let search = workspace.search(window.lattice, scorer, self.beam(scorer), None, budget)?;
-        let certain = window.lattice.has_one_path() && !scorer.kana;
-        let parses = search.nbest(if certain { 1 } else { self.nbest() }, budget)?;
+        let parses = search.nbest(self.nbest(), budget)?;
         if self.config.omit_confidence {
             return Ok((
                 parses.into_iter().map(|parse| Reading { parse, confidences: None }).collect(),
@@ -272,39 +280,49 @@ impl Plan {
         let total = posteriors.total - parses[0].context_score;
         let mut readings = Vec::new();
         for parse in parses {
-            let confidences = if certain {
-                (vec![1.0; parse.steps.len()], 1.0)
-            } else {
-                budget.spend(posteriors.size())?;
-                let mut steps = confidence::of_steps(window, &parse.steps, &posteriors.arcs);
-                if scorer.kana {
-                    let spellings = search.spelling_probabilities(&parse, &posteriors);
-                    steps
-                        .iter_mut()
-                        .zip(spellings)
-                        .for_each(|(step, spelling)| *step = step.min(spelling));
-                } else if !self.effort.exact {
-                    steps.iter_mut().for_each(|step| *step = self.profile.confidence.apply(*step));
-                }
-                (steps, search.text_probability(&parse, &posteriors))
-            };
-            readings.push(Reading { parse, confidences: Some(confidences) });
+            budget.spend(posteriors.size())?;
+            let mut steps = confidence::of_steps(window, &parse.steps, &posteriors.arcs);
+            if scorer.kana {
+                let spellings = search.spelling_probabilities(&parse, &posteriors);
+                steps
+                    .iter_mut()
+                    .zip(spellings)
+                    .for_each(|(step, spelling)| *step = step.min(spelling));
+            } else if !self.effort.exact {
+                steps.iter_mut().for_each(|step| *step = self.profile.confidence.apply(*step));
+            }
+            let confidences = Some((steps, search.text_probability(&parse, &posteriors)));
+            readings.push(Reading { parse, confidences });
         }
         Ok((readings, Some(total)))
     }
 
-    /// Divides a chosen path into words.
+    /// The one reading of text that is certain, and ln P(x).
     fn analyse(
         &self,
-        lattice: &Lattice,
-        steps: &[Step],
-        analyser: &Scorer,
+        workspace: &mut Workspace,
+        window: &Window,
+        scorer: &Scorer,
         budget: &mut Budget,
-    ) -> Result<Vec<Token>> {
-        let path = lattice.only(steps.chunk_by(|a, b| a.arc == b.arc).map(|steps| steps[0].arc));
-        with_workspace(|workspace| {
-            Ok(workspace.search(&path, analyser, self.beam(analyser), None, budget)?.best().tokens)
-        })
+    ) -> Result<(Vec<Reading>, Option<f64>)> {
+        let (lattice, arcs) = (window.lattice, 0..window.lattice.arc_count() as u32);
+        let steps = Step::along(lattice, arcs.clone());
+        budget.spend(STEPS_PER_CERTAIN_CHARACTER * steps.len())?;
+        let mut parse = match scorer.grammar {
+            Some(grammar) => {
+                workspace.parse_path(lattice, steps, grammar, scorer, self.effort.certain_width)
+            }
+            None => Parse::unscored(steps, Vec::new()),
+        };
+        parse.scores.channel = arcs.map(|arc| f64::from(lattice.arc(arc).score)).sum();
+        if self.config.omit_confidence {
+            return Ok((vec![Reading { parse, confidences: None }], None));
+        }
+        let search = workspace.search(lattice, scorer, self.beam(scorer), None, budget)?;
+        let total = search.posteriors(self.effort.posterior_width, budget)?.total
+            - search.best().context_score;
+        let total = Some(total.max(parse.scores.total()));
+        Ok((vec![Reading { confidences: Some((vec![1.0; parse.steps.len()], 1.0)), parse }], total))
     }
 
     fn least_bunsetsu(
@@ -315,8 +333,7 @@ impl Plan {
     ) -> Result<SegmentResult> {
         let (lattice, kana) = (window.lattice, self.config.reading);
         let scorer = Scorer { grammar: Some(grammar), kana, ..Scorer::default() };
-        let steps_of = |arc| lattice.arc(arc).symbols().map(move |symbol| Step { arc, symbol });
-        let steps: Vec<Step> = lattice.best_path().into_iter().flat_map(steps_of).collect();
+        let steps = Step::along(lattice, lattice.best_path());
         let characters = steps.iter().map(|step| lattice.symbol(step.symbol).folded).enumerate();
         let sounds = characters.map(|(at, c)| (at, if kana { script::to_hiragana(c) } else { c }));
         let (places, text): (Vec<usize>, Vec<char>) =

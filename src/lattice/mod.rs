@@ -188,6 +188,14 @@ impl Lattice {
         &self.symbols[arc.first_symbol as usize..arc.end_symbol as usize]
     }
 
+    /// Whether a symbol starts a label that is written after a space.
+    #[inline]
+    pub(crate) fn follows_space(&self, arc: u32, symbol: u32) -> bool {
+        self.unit == Unit::Word
+            && self.arc(arc).first_symbol == symbol
+            && !script::is_unspaced(self.symbol(symbol).folded)
+    }
+
     /// A label as it is matched.
     pub(crate) fn folded(&self, arc: &Arc) -> impl Iterator<Item = char> {
         self.label(arc).iter().map(|symbol| symbol.folded)

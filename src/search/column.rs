@@ -2,21 +2,15 @@
 
 use rustc_hash::FxHashMap;
 
-use super::language::{Context, Key, Language, OPEN_END};
+use super::language::{Context, Key, Language};
 use super::trellis::{Edge, End, From, Move, NONE, Piece, Place, Prefix, Trail, Trellis, Unknown};
 use super::{Beam, Scorer};
-use crate::api::Unit;
-use crate::bunsetsu::formation::History;
+use crate::bunsetsu::formation::{Costs, History, Letter};
 use crate::bunsetsu::lexicon::Index;
-use crate::bunsetsu::{Class, Classes, Grammar};
+use crate::bunsetsu::{CUT_WORD, Class, Classes, EITHER_START, Grammar};
 use crate::lattice::Lattice;
 use crate::script;
 use crate::trie::Trie;
-
-/// The log probability that a line starts in mid-sentence, or that it does not.
-pub(super) const EITHER_START: f32 = -std::f32::consts::LN_2;
-/// The log probability that a line ends inside a word.
-pub(super) const CUT_WORD: f32 = -4.0;
 
 /// The states of the place being built.
 #[derive(Default)]
@@ -178,13 +172,12 @@ impl<'a> Columns<'a> {
     /// Whether a word can start with the move, and whether one can go on with it.
     #[inline]
     pub(super) fn may_start_and_continue(&self, step: &Move) -> (bool, bool) {
-        let symbol = self.lattice.symbol(step.symbol);
-        let follows_space = self.lattice.unit == Unit::Word
-            && self.lattice.arc(step.arc).symbols().start == step.symbol
-            && !script::is_unspaced(symbol.folded);
         // Some word must take the character, even if that splits a written one.
         let stranded = || self.trellis.places[step.place as usize].unknowns.is_empty();
-        (!symbol.is_tail() || stranded(), !follows_space)
+        (
+            !self.lattice.symbol(step.symbol).is_tail() || stranded(),
+            !self.lattice.follows_space(step.arc, step.symbol),
+        )
     }
 
     /// Carries the place's ends over a character that is part of no word.
@@ -301,16 +294,21 @@ impl<'a> Columns<'a> {
         let edge = |starts, class| {
             loose_edge(Piece::Unknown { starts, katakana: false }, class, trail, gain)
         };
+        let mut extension: Option<(Letter, [Costs; 2])> = None;
         for unknown in source.unknowns.filter(|_| may_continue) {
             let Unknown { state, score, chain, history, .. } =
                 self.trellis.unknowns[unknown as usize];
             let offer =
-                Offer::after(state, score, 0, edge(false, formation.chains[usize::from(chain)].0));
-            let scores = formation.extend(chain.into(), history, letter);
+                Offer::after(state, score, 0, edge(false, formation.classes[usize::from(chain)]));
+            extension = extension.filter(|(previous, _)| *previous == history.letter);
+            let (_, costs) = extension
+                .get_or_insert_with(|| (history.letter, formation.extend(history.letter, letter)));
+            let scores = costs[usize::from(history.is_first)].scores(chain.into());
             self.reach_letter(offer, scores, chain, History { letter, is_first: false });
         }
-        for (&(class, _), chain) in formation.chains.iter().zip(0u8..).filter(|_| may_start) {
-            let scores = formation.start(chain.into(), letter);
+        let start = formation.start(letter);
+        for (&class, chain) in formation.classes.iter().zip(0u8..).filter(|_| may_start) {
+            let scores = start.scores(chain.into());
             let most = source.best_end
                 + gain
                 + weight * (grammar.classes.ceiling(class) + scores[0].max(scores[1]));
@@ -439,10 +437,8 @@ impl<'a> Columns<'a> {
     }
 
     fn end_rule(&self, class: Class) -> f32 {
-        let Some(grammar) = self.scorer.grammar else { return 0.0 };
-        let score = grammar.classes.connection(class, Classes::BOUNDARY);
-        self.scorer.grammar_weight
-            * if self.scorer.open_end { (score.exp() + OPEN_END).ln() } else { score }
+        let Scorer { grammar, grammar_weight, open_end, .. } = *self.scorer;
+        grammar.map_or(0.0, |grammar| grammar_weight * grammar.classes.end_rule(class, open_end))
     }
 
     /// Ends each unfinished word as if it were its likeliest completion.

@@ -71,12 +71,13 @@ impl Columns<'_> {
                     state,
                     score,
                     context,
-                    edge(false, formation.chains[usize::from(chain)].0),
+                    edge(false, formation.classes[usize::from(chain)]),
                 );
-                reach(self, offer, formation.extend(chain.into(), history, letter), chain, false);
+                let costs = formation.extend(history.letter, letter)[usize::from(history.is_first)];
+                reach(self, offer, costs.scores(chain.into()), chain, false);
             }
-            for (&(class, _), chain) in formation.chains.iter().zip(0u8..).filter(|_| may_start) {
-                let scores = formation.start(chain.into(), letter);
+            for (&class, chain) in formation.classes.iter().zip(0u8..).filter(|_| may_start) {
+                let scores = formation.start(letter).scores(chain.into());
                 for end in source.ends.clone() {
                     reach(
                         self,

@@ -3,14 +3,13 @@
 use std::ops::AddAssign;
 
 use super::TYPICAL_CHARACTER;
+use crate::bunsetsu::OPEN_END;
 use crate::ngram::{self, Ngram, Tokens};
 use crate::phrase::Phrases;
 
 const TYPICAL_WORD: f32 = 5.0;
 /// For each character of a word outside the vocabulary, or running words together would be free.
 const OUTSIDE_CHARACTER: f32 = -2.0;
-/// Added to the probability that the text ends, when a line may end anywhere.
-pub(super) const OPEN_END: f32 = 0.1;
 
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Language<'a> {

@@ -7,6 +7,7 @@
 //! the best parses and [`posterior`] the confidences.
 
 mod beam;
+mod certain;
 mod column;
 mod kana;
 mod language;
@@ -21,8 +22,8 @@ pub(crate) use paths::{Parse, Source, Step, Token};
 
 use crate::Result;
 use crate::budget::Budget;
-use crate::bunsetsu::Grammar;
 use crate::bunsetsu::lexicon::{Index, Lexicon};
+use crate::bunsetsu::{Grammar, viterbi};
 use crate::lattice::Lattice;
 
 /// What a character typically costs under a model of Japanese. It is paid back for each one, so
@@ -102,6 +103,8 @@ pub(crate) struct Workspace {
     trellis: trellis::Trellis,
     queues: beam::Queues,
     column: column::Scratch,
+    inputs: Vec<viterbi::Input>,
+    chart: viterbi::Chart,
 }
 
 /// A finished search.
@@ -116,7 +119,10 @@ pub(crate) struct Search<'a> {
 impl Workspace {
     /// Whether some unusual lattice left it too large to be worth keeping.
     pub(crate) fn is_bloated(&self) -> bool {
-        self.trellis.edges.capacity() + self.trellis.prefixes.capacity() > 1 << 19
+        self.trellis.edges.capacity()
+            + self.trellis.prefixes.capacity()
+            + 8 * self.inputs.capacity()
+            > 1 << 19
     }
 
     /// `settle_at` asks for [`Search::settled`], and must be a node that no arc passes over.

@@ -11,7 +11,7 @@ use super::{Search, kana};
 use crate::Result;
 use crate::budget::Budget;
 use crate::bunsetsu::Class;
-use crate::lattice::Origin;
+use crate::lattice::{Lattice, Origin};
 
 /// A path through the lattice, divided into words if there is a grammar.
 #[derive(Debug, Clone, Default)]
@@ -37,6 +37,17 @@ impl Parse {
 pub(crate) struct Step {
     pub(crate) arc: u32,
     pub(crate) symbol: u32,
+}
+
+impl Step {
+    /// The steps of a path, given as arc indexes.
+    pub(crate) fn along(lattice: &Lattice, path: impl IntoIterator<Item = u32>) -> Vec<Self> {
+        let mut steps = Vec::with_capacity(lattice.end() as usize);
+        for arc in path {
+            steps.extend(lattice.arc(arc).symbols().map(|symbol| Self { arc, symbol }));
+        }
+        steps
+    }
 }
 
 #[derive(Debug, Clone)]

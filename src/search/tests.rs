@@ -2,13 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::column::{CUT_WORD, EITHER_START};
-use super::language::OPEN_END;
 use super::*;
 use crate::api::Unit;
 use crate::bunsetsu::rows::Row;
 use crate::bunsetsu::train::{Counts, train};
-use crate::bunsetsu::{Class, Classes, Tag};
+use crate::bunsetsu::{CUT_WORD, Class, Classes, EITHER_START, OPEN_END, Tag};
 use crate::math::log_sum;
 use crate::ngram::{self, Ngram};
 use crate::phrase::Phrases;
@@ -38,7 +36,7 @@ fn models() -> (Grammar, Ngram) {
     let settings =
         ngram::train::Settings { order: 3, max_ngrams: usize::MAX, step: 0.0, tokens: None };
     let mut grammar = train(counts, 0).unwrap();
-    assert!(grammar.formation.chains.len() > 2);
+    assert!(grammar.formation.classes.len() > 2);
     grammar = Grammar::from_bytes(&grammar.to_bytes().unwrap()).unwrap();
     (grammar, ngram::train::train(corpus, settings).unwrap())
 }
@@ -61,7 +59,7 @@ fn words(scorer: &Scorer, input: &[char]) -> Vec<(String, Class, f32)> {
             if katakana >> at & 1 == 1 { script::to_katakana(c) } else { c }
         };
         let written: String = input.iter().enumerate().map(write).collect();
-        for (chain, &(class, _)) in grammar.formation.chains.iter().enumerate() {
+        for (chain, &class) in grammar.formation.classes.iter().enumerate() {
             words.push((written.clone(), class, weight * grammar.formation.score(chain, &written)));
         }
     }
@@ -83,9 +81,9 @@ fn parses(scorer: &Scorer, previous: Class, input: &[char]) -> Vec<(String, f32)
     for length in 1..=input.len() {
         for (written, class, score) in words(scorer, &input[..length]) {
             let rest = parses(scorer, class, &input[length..]).into_iter();
-            all.extend(
-                rest.map(|(text, more)| (written.clone() + text.as_str(), connect(class) + score + more)),
-            );
+            all.extend(rest.map(|(text, more)| {
+                (written.clone() + text.as_str(), connect(class) + score + more)
+            }));
         }
     }
     let index = &grammar.lexicon.spellings;
@@ -249,5 +247,39 @@ fn the_narrowest_beam_still_parses_anything() {
             "{lattice:?}"
         );
         assert!(parse.scores.total().is_finite());
+    }
+}
+
+#[test]
+fn the_short_way_for_certain_text_finds_the_same_score() {
+    let ((grammar, _), mut rng, mut workspace) =
+        (models(), fastrand::Rng::with_seed(5), Workspace::default());
+    for unit in [Unit::Character, Unit::Word].repeat(200) {
+        let (open_start, open_end) = (rng.bool(), rng.bool());
+        let scorer = Scorer {
+            grammar: Some(&grammar),
+            grammar_weight: 1.0,
+            open_start,
+            open_end,
+            ..Scorer::default()
+        };
+        let labels = ["木", "気", "が", "さ", "咲", "き", "々", "x", " ", "㈱", "¨"];
+        let text: String =
+            (0..rng.usize(..12)).map(|_| labels[rng.usize(..labels.len())]).collect();
+        let lattice = Lattice::from_text(&format!("木{text}"), unit);
+        let expected = workspace
+            .search(&lattice, &scorer, Beam::EXACT, None, &mut Budget::unlimited())
+            .unwrap()
+            .best();
+        for width in [f32::INFINITY, 0.0] {
+            let parse =
+                workspace.parse_path(&lattice, expected.steps.clone(), &grammar, &scorer, width);
+            let covered = |parse: &Parse| {
+                parse.tokens.iter().flat_map(|token| token.steps.clone()).collect::<Vec<_>>()
+            };
+            assert_eq!(covered(&parse), covered(&expected), "{text}");
+            let loss = expected.scores.total() - parse.scores.total();
+            assert!(loss > -1e-3 && (loss < 1e-3 || width == 0.0), "{text} loses {loss}");
+        }
     }
 }

@@ -22,7 +22,7 @@ pub(crate) fn train(counts: Counts, lexical_classes: usize) -> Result<Grammar> {
     let tags = partition.classes.iter().map(|class| class.tag.clone()).collect();
     let classes = Classes::new(tags, lexical, connections::estimate(&tally, &partition));
     let (lexicon, formation) = words::estimate(&tally, &partition, &classes);
-    Ok(Grammar { classes, lexicon, formation })
+    Ok(Grammar::new(classes, lexicon, formation))
 }
 
 /// The classes, commonest first so that the hot part of the connection table is small.

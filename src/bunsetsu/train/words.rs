@@ -7,12 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::Partition;
 use super::counts::{Tally, Word};
-use crate::bunsetsu::formation::{Formation, MAX_CHAINS};
+use crate::bunsetsu::formation::{CHAINS, Formation};
 use crate::bunsetsu::lexicon::{Entry, Lexicon, Rule};
 use crate::bunsetsu::{Class, Classes, Cost};
 
-/// Every chain is tried at every character, so only classes that matter get one.
-const MAX_UNKNOWN_CLASSES: usize = 7;
 /// The formation model counts against a long word for each character, though the dictionary
 /// vouches for them all. Within the dictionary its scores are flattened by this power.
 const FLATTENING: f32 = 0.25;
@@ -65,9 +63,7 @@ pub(super) fn estimate(
         let rank = |&(class, sums): &(Class, &Sums)| (!conjugates(class), sums.novel, sums.doubt);
         rank(b).partial_cmp(&rank(a)).unwrap_or(std::cmp::Ordering::Equal)
     });
-    open.truncate(
-        open.iter().take_while(|(_, sums)| sums.novel > 0.0).count().clamp(1, MAX_UNKNOWN_CLASSES),
-    );
+    open.truncate(open.iter().take_while(|(_, sums)| sums.novel > 0.0).count().clamp(1, CHAINS));
     let share = |sums: &Sums| Cost::of((sums.novel + 1.0) / (sums.count + sums.doubt + 1.0));
     let spellings = |class: Class| {
         distinct(
@@ -79,7 +75,7 @@ pub(super) fn estimate(
         )
     };
     let formation = Formation::train(
-        open.iter().map(|&(class, sums)| (class, share(sums))).collect(),
+        &open.iter().map(|&(class, sums)| (class, share(sums))).collect::<Vec<_>>(),
         &open.iter().map(|&(class, _)| spellings(class)).collect::<Vec<_>>(),
     );
     (Lexicon::build(&entries, classes), formation)
@@ -106,12 +102,12 @@ fn plausibility(words: &[Word]) -> Vec<f64> {
             word.count;
     }
     let mut plausibility = vec![0.0; words.len()];
-    for groups in groups.into_values().collect::<Vec<_>>().chunks(MAX_CHAINS) {
+    for groups in groups.into_values().collect::<Vec<_>>().chunks(CHAINS) {
         let lemmas: Vec<_> = groups
             .iter()
             .map(|group| distinct(group.iter().map(|&nth| lemma(&words[nth]))))
             .collect();
-        let formation = Formation::train(vec![(0, Cost::default()); groups.len()], &lemmas);
+        let formation = Formation::train(&vec![(0, Cost::default()); groups.len()], &lemmas);
         for (chain, group) in groups.iter().enumerate() {
             let formed = |nth: usize| {
                 f64::from(FLATTENING * formation.score(chain, lemma(&words[nth]))).exp()

@@ -1,0 +1,306 @@
+//! The best parse of text that is certain.
+//!
+//! With one path and one answer there is no trellis to keep, and costs stay whole numbers. This is
+//! several times as fast as [`crate::search`], whose tests hold the two to the same score.
+
+use super::formation::{CHAINS, Letter};
+use super::lexicon::Index;
+use super::{CUT_WORD, Class, Classes, Cost, Grammar};
+use crate::trie::Trie;
+
+const NONE: u32 = u32::MAX;
+/// A chain's value is its cost above the position's best, and in these low bits the word's length.
+const LENGTH_BITS: u32 = 10;
+const DEAD: i32 = 1 << 29;
+
+/// A folded character, and whether a word may start with it and go on with it.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Input {
+    pub(crate) character: char,
+    pub(crate) may_start: bool,
+    pub(crate) may_continue: bool,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Settings {
+    pub(crate) open_start: bool,
+    pub(crate) open_end: bool,
+    /// In nats below a position's best parse.
+    pub(crate) width: f32,
+}
+
+/// A word of the parse.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Word {
+    pub(crate) start: usize,
+    pub(crate) end: usize,
+    pub(crate) class: Class,
+    /// Which index has it, and its rule there.
+    pub(crate) rule: Option<(u8, u32)>,
+    /// With the connection that leads to it; the last word's includes the end rule.
+    pub(crate) score: f32,
+}
+
+/// A word that ends at some position, with the cost of the best parse up to there.
+#[derive(Debug, Clone, Copy)]
+struct Item {
+    cost: u32,
+    /// The next item of the same position.
+    next: u32,
+    length: u16,
+    class: Class,
+    index: u8,
+    rule: u32,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Position {
+    best: u32,
+    first: u32,
+}
+
+/// Memory that is reused from one text to the next.
+#[derive(Debug, Default)]
+pub(crate) struct Chart {
+    positions: Vec<Position>,
+    items: Vec<Item>,
+    /// The classes alive at the current position, and their costs.
+    alive: Vec<(Class, u32)>,
+    /// The items of words that the text's end cuts short.
+    cut: Vec<Item>,
+}
+
+/// The unknown words under way, a chain in each lane: after an inner character, and after a first.
+type Unfinished = [[i32; CHAINS]; 2];
+
+impl Chart {
+    pub(crate) fn parse(
+        &mut self,
+        grammar: &Grammar,
+        indexes: &[&Index],
+        text: &[Input],
+        settings: Settings,
+    ) -> Vec<Word> {
+        let width = (settings.width * Cost::PER_NAT).min(f32::from(u16::MAX)) as u32;
+        self.items.clear();
+        self.cut.clear();
+        self.positions.clear();
+        self.positions.resize(text.len() + 1, Position { best: u32::MAX / 2, first: NONE });
+        for class in [Classes::BOUNDARY, Classes::ANYTHING]
+            .into_iter()
+            .take(1 + usize::from(settings.open_start))
+        {
+            self.add(0, Item { cost: 0, next: NONE, length: 0, class, index: 0, rule: NONE });
+        }
+        let (mut unfinished, mut previous) = (None, Letter::default());
+        for (at, input) in text.iter().enumerate() {
+            if input.character.is_whitespace() {
+                (self.positions[at + 1], unfinished) = (self.positions[at], None);
+                continue;
+            }
+            unfinished = unfinished.filter(|_| input.may_continue);
+            self.alive.clear();
+            if input.may_start || unfinished.is_none() {
+                let ceiling = self.positions[at].best + width;
+                let items = chain(&self.items, self.positions[at].first);
+                self.alive.extend(
+                    items.filter(|item| item.cost <= ceiling).map(|item| (item.class, item.cost)),
+                );
+                for (index, nth) in indexes.iter().zip(0..) {
+                    self.add_known_words(grammar, (index, nth), text, at, width, settings.open_end);
+                }
+            }
+            let letter = grammar.formation.letter(input.character);
+            let must_go_on = text.get(at + 1).is_some_and(|next| !next.may_start);
+            let before = unfinished.zip(Some(std::mem::replace(&mut previous, letter)));
+            unfinished = self.add_unknown_words(
+                grammar,
+                at,
+                before,
+                letter,
+                if must_go_on { u16::MAX.into() } else { width },
+            );
+        }
+        self.trace_back(&grammar.classes, text, settings.open_end)
+    }
+
+    #[inline]
+    fn add(&mut self, end: usize, item: Item) {
+        let position = &mut self.positions[end];
+        position.best = position.best.min(item.cost);
+        self.items.push(Item {
+            next: std::mem::replace(&mut position.first, self.items.len() as u32),
+            ..item
+        });
+    }
+
+    #[inline]
+    fn connect(&self, classes: &Classes, class: Class) -> u32 {
+        let row = classes.leading_to(class);
+        self.alive.iter().fold(u32::MAX, |best, &(last, cost)| {
+            best.min(cost + u32::from(row[usize::from(last)].0))
+        })
+    }
+
+    #[inline]
+    fn add_known_words(
+        &mut self,
+        grammar: &Grammar,
+        (index, nth): (&Index, u8),
+        text: &[Input],
+        start: usize,
+        width: u32,
+        open_end: bool,
+    ) {
+        let (best_before, mut node) = (self.positions[start].best, Trie::ROOT);
+        for (input, length) in text[start..].iter().zip(1..u16::MAX) {
+            let Some(child) = index
+                .trie
+                .child(node, input.character)
+                .filter(|_| input.may_continue || length == 1)
+            else {
+                return;
+            };
+            let end = start + usize::from(length);
+            let (mut last_class, mut ceiling) = (None, self.positions[end].best + width);
+            node = child;
+            for id in index.rules_at(node) {
+                let rule = index.rule(id);
+                let own = u32::from(rule.cost.0);
+                // A class's best rule comes first.
+                if last_class.replace(rule.class) == Some(rule.class) || best_before + own > ceiling
+                {
+                    continue;
+                }
+                let cost = self.connect(&grammar.classes, rule.class) + own;
+                if cost <= ceiling {
+                    ceiling = ceiling.min(cost + width);
+                    self.add(
+                        end,
+                        Item { cost, next: NONE, length, class: rule.class, index: nth, rule: id },
+                    );
+                }
+            }
+            if end == text.len()
+                && open_end
+                && let Some(rule) = index.completion(node).map(|rule| index.rule(rule))
+            {
+                let cost = self.connect(&grammar.classes, rule.class)
+                    + u32::from(rule.cost.0)
+                    + u32::from(Cost::from_score(CUT_WORD).0);
+                self.cut.push(Item {
+                    cost,
+                    next: NONE,
+                    length,
+                    class: rule.class,
+                    index: 0,
+                    rule: NONE,
+                });
+            }
+        }
+    }
+
+    /// Takes all the word-formation chains over the character at `at`. Returns those that go on, if
+    /// any is within `width`.
+    #[inline]
+    fn add_unknown_words(
+        &mut self,
+        grammar: &Grammar,
+        at: usize,
+        before: Option<(Unfinished, Letter)>,
+        letter: Letter,
+        width: u32,
+    ) -> Option<Unfinished> {
+        let base = self.positions[at].best;
+        let mut entering = [DEAD; CHAINS];
+        for &(class, cost) in &self.alive {
+            let row = &grammar.into_chains[usize::from(class)];
+            for chain in 0..CHAINS {
+                entering[chain] = entering[chain]
+                    .min(((cost - base) as i32 + i32::from(row[chain].0)) << LENGTH_BITS);
+            }
+        }
+        let step = |from: &[i32; CHAINS], costs: &[u16; CHAINS], best: &mut [i32; CHAINS]| {
+            for chain in 0..CHAINS {
+                best[chain] =
+                    best[chain].min(from[chain] + (i32::from(costs[chain]) << LENGTH_BITS) + 1);
+            }
+        };
+        let (mut next, mut ending) = ([[DEAD; CHAINS]; 2], [DEAD; CHAINS]);
+        let start = grammar.formation.start(letter).0;
+        step(&entering, &start[0], &mut next[1]);
+        step(&entering, &start[1], &mut ending);
+        if let Some((lanes, previous)) = before {
+            for (lanes, costs) in lanes.iter().zip(&grammar.formation.extend(previous, letter)) {
+                step(lanes, &costs.0[0], &mut next[0]);
+                step(lanes, &costs.0[1], &mut ending);
+            }
+        }
+
+        let length = |value: i32| value & ((1 << LENGTH_BITS) - 1);
+        for (&value, &class) in ending.iter().zip(&grammar.formation.classes) {
+            let cost = base.saturating_add_signed(value >> LENGTH_BITS);
+            if value < DEAD / 2 && cost <= self.positions[at + 1].best + width {
+                self.add(
+                    at + 1,
+                    Item {
+                        cost,
+                        next: NONE,
+                        length: length(value) as u16,
+                        class,
+                        index: 0,
+                        rule: NONE,
+                    },
+                );
+            }
+        }
+        let (shift, ceiling) = (
+            (self.positions[at + 1].best as i32 - base as i32) << LENGTH_BITS,
+            (width as i32) << LENGTH_BITS,
+        );
+        let mut any = false;
+        for value in next.as_flattened_mut() {
+            let alive = (*value - shift <= ceiling) & (length(*value + 2) > 1);
+            *value = if alive { *value - shift } else { DEAD };
+            any |= alive;
+        }
+        any.then_some(next)
+    }
+
+    /// The items keep no back pointers: the few on the best path find their predecessors again.
+    fn trace_back(&self, classes: &Classes, text: &[Input], open_end: bool) -> Vec<Word> {
+        let score = |item: &Item| item.cost as f32 / -Cost::PER_NAT;
+        let whole = chain(&self.items, self.positions[text.len()].first)
+            .map(|item| (item, classes.end_rule(item.class, open_end)));
+        let last = whole
+            .chain(self.cut.iter().map(|item| (item, 0.0)))
+            .max_by(|a, b| (score(a.0) + a.1).total_cmp(&(score(b.0) + b.1)));
+        let (mut words, mut end, mut next) = (Vec::with_capacity(text.len()), text.len(), last);
+        while let Some((item, extra)) = next.filter(|(item, _)| item.length > 0) {
+            end -= text[..end]
+                .iter()
+                .rev()
+                .take_while(|input| input.character.is_whitespace())
+                .count();
+            let (start, row) = (end - usize::from(item.length), classes.leading_to(item.class));
+            let before = chain(&self.items, self.positions[start].first)
+                .min_by_key(|last| last.cost + u32::from(row[usize::from(last.class)].0));
+            let rule = (item.rule != NONE).then_some((item.index, item.rule));
+            words.push(Word {
+                start,
+                end,
+                class: item.class,
+                rule,
+                score: score(item) + extra - before.map_or(0.0, score),
+            });
+            (end, next) = (start, before.map(|item| (item, 0.0)));
+        }
+        words.reverse();
+        words
+    }
+}
+
+#[inline]
+fn chain(items: &[Item], first: u32) -> impl Iterator<Item = &Item> {
+    std::iter::successors(items.get(first as usize), |item| items.get(item.next as usize))
+}
