@@ -1,16 +1,19 @@
 //! The `gstar` command: a thin shell over the engine.
 
+mod analyser;
 mod backend;
 mod decode;
 mod eval;
 mod grammar;
 mod input;
+mod r#match;
 mod options;
 mod parallel;
 mod progress;
 mod remote;
 mod samples;
 mod serve;
+mod syntax;
 mod train;
 mod tune;
 
@@ -31,6 +34,8 @@ struct Cli {
 enum Command {
     /// Correct and analyse a recognizer's output
     Decode(decode::Args),
+    /// Find the sentence patterns that fit each line
+    Match(r#match::Args),
     /// Serve gRPC
     Serve(serve::Args),
     /// Count errors before and after decoding, given the right answers
@@ -46,6 +51,7 @@ enum Command {
 pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Decode(args) => decode::run(args),
+        Command::Match(args) => r#match::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Eval(args) => eval::run(args),
         Command::Tune(args) => tune::run(args),

@@ -79,6 +79,8 @@ pub(super) struct Args {
     #[command(flatten)]
     grammar: super::grammar::Args,
     #[command(flatten)]
+    syntax: super::syntax::Args,
+    #[command(flatten)]
     limits: Limits,
 }
 
@@ -174,6 +176,7 @@ impl Args {
             Method::LeastBunsetsu => api::Method::LeastBunsetsu,
         });
         self.grammar.add_to(&mut config, encoding, &self.limits.grammar)?;
+        self.syntax.add_to(&mut config, encoding)?;
         Ok(config)
     }
 

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::effort::Effort;
+use super::patterns::Patterns;
 use super::resources::{Document, Resources};
 use super::{Limits, Stream};
 use crate::Cancel;
@@ -36,6 +37,7 @@ pub(super) struct Plan {
     pub(super) adaptation: Option<Arc<Ngram>>,
     /// The config's grammar, which replaces the model.
     pub(super) user_grammar: Option<Arc<super::grammar::Compiled>>,
+    pub(super) patterns: Option<Patterns>,
     /// About the config; every result repeats them.
     pub(super) warnings: Vec<String>,
 }
@@ -69,6 +71,7 @@ impl Decoder {
             phrases: phrases(config, user_words.as_deref(), resources)?,
             adaptation: adaptation(config, &model, resources)?,
             user_grammar: None,
+            patterns: Patterns::of(config, resources)?,
             warnings: Vec::new(),
             config: config.clone(),
             user_words,
@@ -82,6 +85,7 @@ impl Decoder {
                 grammar_for(field, &plan.model)?;
             }
         }
+        plan.prepare_syntax()?;
         plan.warnings.extend(plan.idle_options());
         plan.adopt_grammar(resources)?;
         Ok(Self(Arc::new(plan)))

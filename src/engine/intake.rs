@@ -142,6 +142,9 @@ impl Intake {
             Some(Input::Ctc(_)) => Some(Kind::Ctc),
             Some(Input::Text(_)) => Some(Kind::Text),
             Some(Input::Graph(_) | Input::Nbest(_)) => Some(Kind::Graph),
+            Some(Input::Analyzed(_) | Input::BunsetsuTexts(_)) => {
+                return Err(Error::invalid("input: analysed input must be a whole segment"));
+            }
         };
         if kind.is_some() && self.kind.is_some() && (kind != self.kind || kind == Some(Kind::Graph))
         {
@@ -172,7 +175,7 @@ impl Intake {
             None if self.kind == Some(Kind::Text) => {
                 self.take_text(plan, "", chunk.partial, budget, &mut grown)?
             }
-            None => {}
+            Some(Input::Analyzed(_) | Input::BunsetsuTexts(_)) | None => {}
         }
         if !chunk.partial {
             self.ctc.finish(&mut self.sausage);

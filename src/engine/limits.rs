@@ -35,6 +35,8 @@ pub struct Limits {
     /// Bounds on a request's own grammar.
     #[command(flatten)]
     pub(crate) grammar: crate::pcfg::Limits,
+    #[command(flatten)]
+    pub(crate) patterns: crate::pattern::Limits,
 }
 
 impl Default for Limits {

@@ -5,6 +5,7 @@
 
 mod confidence;
 mod decoder;
+mod dependency;
 mod describe;
 mod effort;
 mod frames;
@@ -15,6 +16,7 @@ mod join;
 mod limits;
 mod locator;
 mod oracle;
+mod patterns;
 mod recognize;
 mod resources;
 mod stream;

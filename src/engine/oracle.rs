@@ -50,6 +50,9 @@ impl Decoder {
         let last = match &segment.input {
             None => Some(truth.start()),
             Some(Input::Text(text)) => Some(truth.after(&truth.start(), text)),
+            Some(Input::Analyzed(_) | Input::BunsetsuTexts(_)) => {
+                Some(truth.after(&truth.start(), self.decode(segment).text()))
+            }
             Some(Input::Nbest(list)) => least(
                 list.hypotheses
                     .iter()

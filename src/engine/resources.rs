@@ -172,6 +172,7 @@ impl<'a> Resources<'a> {
         match name.rsplit_once('.').map_or("", |(_, extension)| extension) {
             "toml" => self.profile(&source).map(drop),
             _ if crate::pcfg::notation::is_grammar(name) => self.grammar(&source, &[]).map(drop),
+            "patterns" | "rules" => super::patterns::check(self.document(name, &source)?),
             _ => Ok(()),
         }
     }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::decoder::Plan;
+use super::dependency::Sentences;
 use super::intake::{self, Intake, Window};
 use super::join::join;
 use crate::api::{Alternative, Segment, SegmentResult, Stage, Status, Unit};
@@ -91,6 +92,12 @@ impl Stream {
         cancel: &Cancel,
         committed: Option<&mut Vec<SegmentResult>>,
     ) -> Option<SegmentResult> {
+        if self.open.is_none()
+            && let Some(result) = self.plan.read_analyzed(chunk, cancel)
+        {
+            self.previous = intake::tail(result.text()).to_owned();
+            return Some(self.plan.stamp(result, &chunk.id, Stage::Final));
+        }
         let Open { id, progress } = self.open.take().unwrap_or_else(|| self.start(chunk, cancel));
         let plan = &*self.plan;
         let progress = progress.and_then(|mut progress| {
@@ -219,12 +226,14 @@ impl Plan {
     /// Runs whatever works on finished alternatives.
     fn complete(
         &self,
-        result: SegmentResult,
+        mut result: SegmentResult,
         id: &str,
         stage: Stage,
         budget: &mut Budget,
     ) -> Result<SegmentResult> {
         budget.renew();
+        self.add_syntax(&mut result, budget)?;
+        self.add_matches(&mut result, Sentences::Any, budget)?;
         Ok(self.stamp(result, id, stage))
     }
 

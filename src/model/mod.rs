@@ -9,7 +9,7 @@ use std::sync::{Arc, LazyLock, OnceLock};
 use crate::bunsetsu::Grammar;
 use crate::formats::text;
 use crate::ngram::{self, Ngram};
-use crate::{Error, Result};
+use crate::{Error, Result, dependency};
 
 /// The components that decode one language.
 #[derive(Debug)]
@@ -18,6 +18,7 @@ pub(crate) struct Model {
     pub(crate) version: String,
     pub(crate) grammar: Option<Component<Grammar>>,
     pub(crate) ngram: Option<Component<Ngram>>,
+    pub(crate) dependency: Option<Component<dependency::Model>>,
 }
 
 /// A built-in component is unpacked at first use, so a command pays only for what it needs.
@@ -51,10 +52,12 @@ impl<T> Clone for Component<T> {
 static BUILT_IN: LazyLock<Arc<Model>> = LazyLock::new(|| {
     static GRAMMAR: &[u8] = include_bytes!("../../models/ja/bunsetsu.gsm");
     static NGRAM: &[u8] = include_bytes!("../../models/ja/ngram.gsm");
+    static DEPENDENCY: &[u8] = include_bytes!("../../models/ja/dependency.gsm");
     Arc::new(Model {
-        version: version([GRAMMAR, NGRAM]),
+        version: version([GRAMMAR, NGRAM, DEPENDENCY]),
         grammar: Some(Component::built_in(GRAMMAR, Grammar::from_bytes)),
         ngram: Some(Component::built_in(NGRAM, Ngram::from_bytes)),
+        dependency: Some(Component::built_in(DEPENDENCY, dependency::Model::from_bytes)),
     })
 });
 
@@ -114,14 +117,20 @@ impl Model {
         BUILT_IN.clone()
     }
 
+    pub(crate) fn built_in_dependency() -> &'static Component<dependency::Model> {
+        BUILT_IN.dependency.as_ref().expect("the built-in model is complete")
+    }
+
     /// A model with neither a grammar nor an n-gram model of its own takes the built-in ones.
     pub(crate) fn unpack(files: &Files) -> Result<Self> {
-        let mut model = Self { version: files.version(), grammar: None, ngram: None };
+        let mut model =
+            Self { version: files.version(), grammar: None, ngram: None, dependency: None };
         for (path, bytes) in &files.0 {
             model.add(path, bytes).map_err(|error| error.at(path.display()))?;
         }
         if model.grammar.is_none() && model.ngram.is_none() {
             (model.grammar, model.ngram) = (BUILT_IN.grammar.clone(), BUILT_IN.ngram.clone());
+            model.dependency = model.dependency.or_else(|| BUILT_IN.dependency.clone());
         }
         Ok(model)
     }
@@ -149,6 +158,7 @@ impl Model {
         match &*container::component(file)? {
             "bunsetsu" => set(&mut self.grammar, file, Grammar::from_bytes),
             "ngram" => set(&mut self.ngram, file, Ngram::from_bytes),
+            "dependency" => set(&mut self.dependency, file, dependency::Model::from_bytes),
             other => Err(Error::invalid(format!(
                 "holds a {other} model, which this gstar lacks; upgrade gstar"
             ))),
@@ -156,7 +166,11 @@ impl Model {
     }
 
     pub(crate) fn components(&self) -> Vec<String> {
-        let present = [("bunsetsu", self.grammar.is_some()), ("ngram", self.ngram.is_some())];
+        let present = [
+            ("bunsetsu", self.grammar.is_some()),
+            ("ngram", self.ngram.is_some()),
+            ("dependency", self.dependency.is_some()),
+        ];
         present
             .into_iter()
             .filter(|component| component.1)
@@ -169,6 +183,7 @@ impl Model {
         std::thread::scope(|scope| {
             scope.spawn(|| self.ngram.as_ref().map(Component::get));
             self.grammar.as_ref().map(Component::get);
+            self.dependency.as_ref().map(Component::get);
         });
     }
 }

@@ -1,7 +1,9 @@
 //! `gstar eval`: how often the output is wrong.
 
 mod brackets;
+mod dependency;
 mod errors;
+mod patterns;
 mod words;
 
 use std::io::Write;
@@ -25,6 +27,10 @@ enum Command {
     Words(words::Args),
     /// Labelled-bracket F1 of a grammar's parses against a treebank
     Brackets(brackets::Args),
+    /// Accuracy and speed of bunsetsu and their heads against a KNP treebank
+    Dependency(dependency::Args),
+    /// Self-match, cross-match and speed of a file of sentence patterns
+    Patterns(patterns::Args),
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
@@ -32,6 +38,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         None => errors::run(args.errors),
         Some(Command::Words(args)) => words::run(args),
         Some(Command::Brackets(args)) => brackets::run(args),
+        Some(Command::Dependency(args)) => dependency::run(args),
+        Some(Command::Patterns(args)) => patterns::run(args),
     }
 }
 

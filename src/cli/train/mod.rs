@@ -1,7 +1,9 @@
 //! `gstar train`: one subcommand for each kind of model.
 
 mod bunsetsu;
+mod dependency;
 mod ngram;
+mod patterns;
 mod pcfg;
 
 use std::path::PathBuf;
@@ -19,6 +21,10 @@ pub(super) enum Command {
     Ngram(ngram::Args),
     /// A probabilistic grammar from bracketed trees, or a grammar's weights from sentences
     Pcfg(pcfg::Args),
+    /// The bunsetsu chunker and the dependency parsers, from KNP treebanks and plain text
+    Dependency(dependency::Args),
+    /// Sentence patterns, generalised from plain text
+    Patterns(patterns::Args),
 }
 
 pub(super) fn run(command: Command) -> Result<ExitCode> {
@@ -26,6 +32,8 @@ pub(super) fn run(command: Command) -> Result<ExitCode> {
         Command::Bunsetsu(args) => bunsetsu::run(args),
         Command::Ngram(args) => ngram::run(args),
         Command::Pcfg(args) => pcfg::run(args),
+        Command::Dependency(args) => dependency::run(args),
+        Command::Patterns(args) => patterns::run(args),
     }
 }
 

@@ -28,9 +28,9 @@ pub(super) struct Args {
     /// The share of lines that only measure the gain
     #[arg(long, value_name = "SHARE", default_value_t = 0.2)]
     held_out: f64,
-    /// The most lines to search for weights on; confusions are learned from all
-    #[arg(long, value_name = "N", default_value_t = 1000, value_parser = clap::value_parser!(u32).range(1..))]
-    search_lines: u32,
+    /// The most lines to search for weights on; with 0 they stay as they are. Confusions are learned from all
+    #[arg(long, value_name = "N", default_value_t = 1000)]
+    search_lines: usize,
     /// Tune the weights alone, and add no candidates to the recognizer's
     #[arg(long)]
     no_edits: bool,
@@ -64,7 +64,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 
     let engine = args.options.engine()?;
     let start = engine.decoder(&config)?.profile().clone();
-    let trials = Trials::new(&engine, config, &training, args.search_lines as usize, &start)?;
+    let trials = Trials::new(&engine, config, &training, args.search_lines, &start)?;
     let mut profile = progress::spin("searching for weights", || {
         knobs::search(&trials, start.clone(), !args.no_edits)
     })?;
