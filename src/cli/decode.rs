@@ -47,6 +47,9 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         wrong_usage(format_args!("--output {page} writes one document; give it one file"));
     }
     let mut config = options.config(input.encoding)?;
+    if output.prints_only_matches() && config.patterns.is_none() {
+        wrong_usage("this --output prints what patterns match; add --patterns FILE");
+    }
     output.ask_for_what_it_prints(&mut config);
     let (backend, pace) = match remote.client()? {
         Some(client) => (Backend::Remote(Box::new(client)), REMOTE_PACE),
@@ -55,7 +58,15 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     backend.check(&config)?;
 
     let mut report = Report::new(input.total_bytes(), !input.is_typed());
-    if config.nbest > 1 && !output.prints_alternatives() {
+    let rescues = config.patterns.as_ref().is_some_and(|search| search.rescue);
+    if config.patterns.is_some()
+        && !rescues
+        && !output.prints_only_matches()
+        && output != Output::Json
+    {
+        report.warn("--patterns", "the matches are not printed; try --output matches, or --rescue");
+    }
+    if config.nbest > 1 && !rescues && !output.prints_alternatives() {
         report.warn("--nbest", "only the best reading is printed; try --output nbest or json");
     }
     if input.is_typed() {

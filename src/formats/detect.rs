@@ -1,6 +1,6 @@
 //! Tells formats apart by how a file starts.
 
-use super::{Format, julius, kaldi, nbest, npy};
+use super::{Format, julius, kaldi, knp, nbest, npy};
 use crate::{Error, Result};
 
 /// The most that is waited for before deciding.
@@ -79,6 +79,8 @@ pub(super) fn text_format(head: &str) -> Result<Format> {
     }
     if first == "{" || first == "[" || first.starts_with("[{\"") {
         refuse("this is one JSON document, but gstar reads one object a line; try `jq -c`")
+    } else if knp::looks_like(head) {
+        Ok(Format::Knp)
     } else if early().any(is_json) {
         Ok(Format::Jsonl)
     } else if is_slf(first) {

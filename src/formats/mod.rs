@@ -3,8 +3,12 @@
 //! [`read`] tells a file's format from its content and yields [`Entry`]s as the file arrives.
 
 mod alto;
+mod analyzed;
+pub(crate) mod cabocha;
 mod charset;
+pub(crate) mod conllu;
 pub(crate) mod ctm;
+pub(crate) mod dependency_tree;
 mod detect;
 mod hocr;
 mod json_frames;
@@ -15,6 +19,7 @@ pub(crate) mod knp;
 pub(crate) mod labels;
 pub(crate) mod layout;
 mod lines;
+pub(crate) mod matches;
 pub(crate) mod mecab;
 pub(crate) mod nbest;
 mod npy;
@@ -70,6 +75,11 @@ pub(crate) enum Format {
     /// N-best lists with tabs between the columns
     #[value(alias = "tsv")]
     Nbest,
+    /// KNP's or JUMAN's output, whose words and bunsetsu are kept
+    #[value(alias = "juman")]
+    Knp,
+    /// A sentence a line, with spaces between its bunsetsu
+    Bunsetsu,
 }
 
 impl std::fmt::Display for Format {
@@ -104,7 +114,7 @@ impl Options {
         let is = |formats: &[Format]| formats.contains(&format);
         [
             ("--scale", self.scale.is_some(), is(&[Jsonl, Npy, Nbest])),
-            ("--unit", self.unit.is_some(), !is(&[Hocr, Alto, Npy])),
+            ("--unit", self.unit.is_some(), !is(&[Hocr, Alto, Npy, Format::Knp, Format::Bunsetsu])),
             ("--labels", self.labels.is_some(), is(&[Npy, Kaldi])),
             ("--blank", self.blank.is_some(), is(&[Npy])),
             ("--time-major", self.time_major, is(&[Npy])),
@@ -210,6 +220,8 @@ fn read_text(
         Format::Julius | Format::JuliusConfnet | Format::JuliusNbest => {
             Lines::new(text).gather(julius::Parser::new(format, origin, options))
         }
+        Format::Knp => analyzed::read_knp(text, origin),
+        Format::Bunsetsu => analyzed::read_bunsetsu(text, origin),
         Format::Text | Format::Npy => plain::read(Lines::new(text), origin, options),
     }
 }

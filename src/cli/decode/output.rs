@@ -3,7 +3,9 @@
 use std::io::{self, Write};
 
 use crate::api::{Config, SegmentResult};
-use crate::formats::{Format, Record, ctm, mecab, nbest, ptb};
+use crate::formats::{
+    Format, Record, cabocha, conllu, ctm, dependency_tree, knp, matches, mecab, nbest, ptb,
+};
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -26,8 +28,18 @@ pub(super) enum Output {
     Hocr,
     /// The ALTO input, corrected
     Alto,
+    /// Bunsetsu and their heads, as KNP prints them
+    Knp,
+    /// Bunsetsu and their heads, as CaboCha prints them
+    Cabocha,
+    /// Words and their heads, in CoNLL-U
+    Conllu,
     /// The parse: bracketed with --grammar, and otherwise drawn
     Tree,
+    /// With --patterns: rows of id, pattern, coverage, sentence, bindings and template
+    Matches,
+    /// With --patterns: one line a segment, the best match's template
+    Template,
 }
 
 impl Output {
@@ -41,13 +53,20 @@ impl Output {
     }
 
     pub(super) fn prints_alternatives(self) -> bool {
-        matches!(self, Self::Json | Self::Nbest | Self::Tree)
+        matches!(self, Self::Json | Self::Nbest | Self::Knp | Self::Tree)
+            || self.prints_only_matches()
+    }
+
+    pub(super) fn prints_only_matches(self) -> bool {
+        matches!(self, Self::Matches | Self::Template)
     }
 
     /// Spares the decoder the work whose results would not be printed.
     pub(super) fn ask_for_what_it_prints(self, config: &mut Config) {
         config.omit_words = matches!(self, Self::Text | Self::Nbest | Self::Hocr | Self::Alto);
         config.omit_confidence = !matches!(self, Self::Json | Self::Ctm);
+        config.dependencies |= matches!(self, Self::Knp | Self::Cabocha | Self::Conllu)
+            || self == Self::Tree && config.grammar.is_none();
         config.character_spans |= self.page().is_some();
     }
 
@@ -81,11 +100,18 @@ impl Output {
             Self::Mecab => mecab::write(out, result),
             Self::Wakati => mecab::write_wakati(out, result),
             Self::Ctm => ctm::write(out, result),
-            Self::Tree if result.alternatives.is_empty() => out.write_all(b"\n"),
+            Self::Knp => knp::write(out, result),
+            Self::Cabocha => cabocha::write(out, result),
+            Self::Conllu => conllu::write(out, result),
+            Self::Tree if result.alternatives.iter().all(|one| one.tree.is_empty()) => {
+                dependency_tree::write(out, result)
+            }
             Self::Tree => result
                 .alternatives
                 .iter()
                 .try_for_each(|one| writeln!(out, "{}", ptb::write(&one.tree))),
+            Self::Matches => matches::write(out, result),
+            Self::Template => matches::write_output(out, result),
             Self::Hocr | Self::Alto => {
                 record.layout.iter().try_for_each(|layout| layout.write(out, result))
             }
