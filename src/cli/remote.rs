@@ -5,6 +5,8 @@ use std::collections::VecDeque;
 use std::error::Error as _;
 use std::path::{Path, PathBuf};
 use std::pin::pin;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use prost::Message;
@@ -98,7 +100,8 @@ impl Args {
         };
         let tokens = self.token_file.as_deref().map(server::read_tokens).transpose()?;
         let authorization = tokens.and_then(|tokens| format!("Bearer {}", tokens[0]).parse().ok());
-        Ok(Some(Client { url, endpoint, authorization, retry_for: self.retry_for }))
+        let (retry_for, reached) = (self.retry_for, Arc::default());
+        Ok(Some(Client { url, endpoint, authorization, retry_for, reached }))
     }
 
     fn tls(&self) -> Result<ClientTlsConfig> {
@@ -124,6 +127,8 @@ pub(crate) struct Client {
     endpoint: Endpoint,
     authorization: Option<MetadataValue<Ascii>>,
     retry_for: Duration,
+    /// Whether anything has ever answered at this address.
+    reached: Arc<AtomicBool>,
 }
 
 impl Client {
@@ -153,7 +158,6 @@ impl Client {
             unanswered: VecDeque::new(),
             unanswered_bytes: 0,
             previous_text: String::new(),
-            reached: false,
             trouble: None,
         };
         std::thread::spawn(move || {
@@ -186,7 +190,6 @@ struct Transfer {
     unanswered: VecDeque<(Segment, usize)>,
     unanswered_bytes: usize,
     previous_text: String,
-    reached: bool,
     /// When the failures since the last answer began.
     trouble: Option<Instant>,
 }
@@ -195,7 +198,8 @@ impl Transfer {
     async fn run(&mut self) -> Result<()> {
         while let Err(status) = self.stream().await {
             let reason = Reason::of(&status);
-            self.reached |= reason.is_some() || status.source().is_none();
+            self.client.reached.fetch_or(status.source().is_none(), Relaxed);
+            let reached = self.client.reached.load(Relaxed);
             if reason == Some(Reason::SegmentTooLarge)
                 && let Some((segment, _)) = self.unanswered.front()
             {
@@ -206,7 +210,7 @@ impl Transfer {
             if !is_passing(&status) {
                 return Err(self.explain(&status));
             }
-            if self.reached && self.unanswered.is_empty() {
+            if reached && self.unanswered.is_empty() {
                 // Nothing is lost. Come back when there is something to send.
                 let segment = next(&mut self.input).await;
                 if !self.take(segment) {
@@ -215,7 +219,7 @@ impl Transfer {
                 self.trouble = None;
             }
             let waited = self.trouble.get_or_insert_with(Instant::now).elapsed();
-            let patience = if self.reached { Duration::MAX } else { FIRST_CONTACT };
+            let patience = if reached { Duration::MAX } else { FIRST_CONTACT };
             if waited >= patience.min(self.client.retry_for) {
                 return Err(self.explain(&status));
             }
@@ -264,7 +268,7 @@ impl Transfer {
                 biased;
                 headers = &mut call, if responses.is_none() => {
                     responses = Some(headers?.into_inner());
-                    self.reached = true;
+                    self.client.reached.store(true, Relaxed);
                 }
                 Some(response) = async { Some(responses.as_mut()?.message().await) } => {
                     match response?.map(|response| response.result.unwrap_or_default()) {
@@ -321,7 +325,7 @@ impl Transfer {
             Some(Reason::Unauthenticated) => {
                 io("the token is missing or wrong; give --token-file".to_owned())
             }
-            _ if !self.reached => io(format!(
+            _ if !self.client.reached.load(Relaxed) => io(format!(
                 "{cause}; check the address, and whether the server needs TLS (https://, \
                  --server-ca) or a certificate (--client-cert)"
             )),

@@ -4,7 +4,6 @@
 //! is given a grace time, waits for ever for open streams at shutdown, and leaves Nagle's
 //! algorithm on for listeners that it did not bind. `tests/it/server/tonic_traps.rs` shows each.
 
-use std::convert::Infallible;
 use std::future::pending;
 use std::pin::pin;
 use std::sync::Arc;
@@ -12,7 +11,6 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
 use axum::Router;
-use http_body_util::BodyExt;
 use hyper::body::Incoming;
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use hyper_util::server::conn::auto::Builder;
@@ -36,13 +34,14 @@ const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
 /// The time left for a closing connection's last frames.
 const LAST_FRAMES: Duration = Duration::from_secs(1);
 
-/// Tells a connection's calls that it is closing.
+/// Tells a connection's calls that it is closing. While a call holds one, it is not idle.
 #[derive(Debug, Clone, Default)]
 pub(super) struct Retirement {
     /// Finish what was accepted, and take no more.
     pub(super) begun: CancellationToken,
     /// The grace time is nearly over: stop now.
     pub(super) cut_off: CancellationToken,
+    activity: Arc<Activity>,
 }
 
 /// One listening port.
@@ -99,17 +98,13 @@ impl Port {
 
     async fn converse(&self, socket: impl AsyncRead + AsyncWrite + Unpin + Send + 'static) {
         let retirement = Retirement::default();
-        let activity = Arc::new(Activity::default());
         let service = hyper::service::service_fn(|mut request: http::Request<Incoming>| {
+            let held = retirement.activity.open_request();
             request.extensions_mut().insert(retirement.clone());
-            let (response, open) = (self.router.clone().oneshot(request), activity.open_request());
+            let response = self.router.clone().oneshot(request);
             async move {
-                let Ok(response) = response.await;
-                let until_sent = move |frame| {
-                    let _held = &open;
-                    frame
-                };
-                Ok::<_, Infallible>(response.map(|body| body.map_frame(until_sent)))
+                let _held = held;
+                response.await
             }
         });
         let builder = self.builder();
@@ -117,7 +112,7 @@ impl Port {
         tokio::select! {
             _ = &mut connection => return,
             () = self.closing.cancelled() => {}
-            () = activity.idle_for(self.limits.idle_timeout) => {}
+            () = retirement.activity.idle_for(self.limits.idle_timeout) => {}
             () = aged(self.limits.max_connection_age) => {}
         }
         connection.as_mut().graceful_shutdown();
@@ -149,8 +144,8 @@ impl Port {
     }
 }
 
-/// Whether a connection is in use. Each open request holds a reference.
-#[derive(Default)]
+/// Whether a connection is in use. Each open call holds a reference.
+#[derive(Debug, Default)]
 struct Activity {
     seen: AtomicBool,
 }

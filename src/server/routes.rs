@@ -118,8 +118,10 @@ async fn end_on_retirement(
     request: Request,
     next: Next,
 ) -> Response {
-    let begun = Some(Box::pin(retirement.begun.cancelled_owned()));
-    next.run(request).await.map(|body| Body::new(UntilRetirement { body, begun, id }))
+    let begun = Some(Box::pin(retirement.begun.clone().cancelled_owned()));
+    next.run(request)
+        .await
+        .map(|body| Body::new(UntilRetirement { body, begun, id, _in_use: retirement }))
 }
 
 struct UntilRetirement {
@@ -127,6 +129,7 @@ struct UntilRetirement {
     /// Gone once the closing status is sent.
     begun: Option<Pin<Box<WaitForCancellationFutureOwned>>>,
     id: RequestId,
+    _in_use: Retirement,
 }
 
 impl http_body::Body for UntilRetirement {
