@@ -6,7 +6,7 @@ use http::uri::PathAndQuery;
 use tokio_stream::{Stream, StreamExt};
 use tonic::client::Grpc;
 use tonic::transport::Channel;
-use tonic::{Status, Streaming};
+use tonic::{CancellationHandle, Status, Streaming};
 use tonic_prost::ProstCodec;
 
 /// Either kind of request, with its segment already encoded.
@@ -57,12 +57,21 @@ pub async fn stream(
     config: &Config,
     segments: impl Stream<Item = Bytes> + Send + 'static,
 ) -> Streaming<Response> {
+    cancellable_stream(channel, config, segments).await.0
+}
+
+pub async fn cancellable_stream(
+    channel: &Channel,
+    config: &Config,
+    segments: impl Stream<Item = Bytes> + Send + 'static,
+) -> (Streaming<Response>, CancellationHandle) {
     let first = Request { config: Some(config.clone()), segment: None };
     let rest = segments.map(|segment| Request { config: None, segment: Some(segment) });
-    let requests = tonic::Request::new(tokio_stream::once(first).chain(rest));
+    let mut requests = tonic::Request::new(tokio_stream::once(first).chain(rest));
+    let handle = requests.cancellation_handle();
     let path = PathAndQuery::from_static("/gstar.v1.Recognizer/StreamingDecode");
     let call = ready(channel).await.streaming(requests, path, ProstCodec::default()).await;
-    call.unwrap().into_inner()
+    (call.unwrap().into_inner(), handle)
 }
 
 /// Reads a stream to its end, and counts its results.

@@ -25,14 +25,15 @@ pub async fn streams(work: &'static Workload) {
         let mut open = Vec::new();
         for index in 0..STREAMS {
             let one_line = tokio_stream::once(work.line(index)).chain(tokio_stream::pending());
-            let mut responses = client::stream(&channel, &work.config, one_line).await;
+            let (mut responses, handle) =
+                client::cancellable_stream(&channel, &work.config, one_line).await;
             responses.message().await.unwrap().unwrap().check();
-            open.push(responses);
+            open.push((responses, handle));
         }
         let count = server.metric("gstar_open_calls");
         print!("; {count} open in {:.0} MB", resident_mb(&server));
         let cancelled = Instant::now();
-        drop(open);
+        open.into_iter().for_each(|(_, handle)| handle.cancel());
         server.until_idle().await;
         print!(", gauges at 0 {:.0?} after cancelling", cancelled.elapsed());
     }
