@@ -3,8 +3,10 @@
 mod edits;
 pub(crate) mod learn;
 mod lookalike;
+mod recall;
 
 pub(crate) use edits::{Edits, Expander};
+pub(crate) use recall::{KnownLines, Recall};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
@@ -30,6 +32,8 @@ pub(crate) struct Profile {
     pub(crate) weights: Weights,
     #[serde(default)]
     pub(crate) confidence: Calibration,
+    /// Absent, the lines of the adaptation text are not offered whole.
+    pub(crate) recall: Option<Recall>,
     /// Absent, no candidate is added.
     pub(crate) edits: Option<Edits>,
 }
@@ -153,6 +157,15 @@ impl Profile {
         self.weights.check()?;
         let Calibration { slope, bias } = self.confidence;
         check_ranges("confidence", &[("slope", slope, 0.0, 10.0), ("bias", bias, -20.0, 20.0)])?;
+        if let Some(Recall { bonus, gap_penalty, missing_penalty, wrong_penalty }) = self.recall {
+            let values = [
+                ("bonus", bonus),
+                ("gap_penalty", gap_penalty),
+                ("missing_penalty", missing_penalty),
+                ("wrong_penalty", wrong_penalty),
+            ];
+            check_ranges("recall", &values.map(|(name, value)| (name, value, -100.0, 100.0)))?;
+        }
         self.edits.as_ref().map_or(Ok(()), Edits::check)
     }
 

@@ -10,7 +10,7 @@ use crate::Cancel;
 use crate::api::{self, Config, Method, Preset, Scale, Segment, SegmentResult, Source, Unit};
 use crate::bunsetsu::lexicon::Lexicon;
 use crate::bunsetsu::{Grammar, user};
-use crate::channel::{Profile, Weights};
+use crate::channel::{KnownLines, Profile, Weights};
 use crate::model::{Component, Model};
 use crate::ngram::{self, Ngram, Tokens};
 use crate::phrase::Phrases;
@@ -35,6 +35,8 @@ pub(super) struct Plan {
     pub(super) user_words: Option<Arc<UserWords>>,
     pub(super) phrases: Option<Arc<Phrases>>,
     pub(super) adaptation: Option<Arc<Ngram>>,
+    /// The lines of the adaptation text, if the profile recalls them.
+    pub(super) known_lines: Option<Arc<KnownLines>>,
     /// The config's grammar, which replaces the model.
     pub(super) user_grammar: Option<Arc<super::grammar::Compiled>>,
     pub(super) patterns: Option<Patterns>,
@@ -72,6 +74,7 @@ impl Decoder {
             adaptation: adaptation(config, &model, resources)?,
             user_grammar: None,
             patterns: Patterns::of(config, resources)?,
+            known_lines: known_lines(config, &profile, resources)?,
             warnings: Vec::new(),
             config: config.clone(),
             user_words,
@@ -157,6 +160,11 @@ impl Plan {
                 "adaptation_text",
                 self.adaptation.is_some() && self.corrects && self.weights.ngram == 0.0,
                 "the n-gram weight is 0",
+            ),
+            (
+                "the profile's [recall]",
+                self.profile.recall.is_some() && self.known_lines.is_none(),
+                "it needs the adaptation text (--adapt) and written input",
             ),
             (
                 "dictionaries",
@@ -282,6 +290,20 @@ fn phrases(
     resources
         .compiled(&sources, &format!("{} {:?}", lists.len(), config.phrases), compile)
         .map(Some)
+}
+
+fn known_lines(
+    config: &Config,
+    profile: &Profile,
+    resources: &Resources,
+) -> Result<Option<Arc<KnownLines>>> {
+    let Some(source) =
+        config.adaptation_text.as_ref().filter(|_| profile.recall.is_some() && !config.reading)
+    else {
+        return Ok(None);
+    };
+    let document = resources.document("adaptation_text", source)?;
+    resources.compiled(&[document], "", || Ok(KnownLines::new(document.text))).map(Some)
 }
 
 fn adaptation(config: &Config, model: &Model, resources: &Resources) -> Result<Option<Arc<Ngram>>> {

@@ -359,6 +359,9 @@ impl Intake {
     ) -> Result<String> {
         let kind = self.kind.unwrap_or(Kind::Text);
         let mut lattice = super::recognize::spare_lattice(self.unit);
+        let is_sausage = kind != Kind::Graph
+            && !(kind == Kind::Ctc && plan.effort.exact)
+            && plan.known_lines.is_none();
         let with_context = plan.reads_context();
         lattice.add_context(if with_context { &self.before } else { "" });
         let fixed_to = growing.then(|| lattice.end() + self.fixed_positions(plan) as u32);
@@ -376,10 +379,10 @@ impl Intake {
                 locator,
                 kind,
                 unit_is_given: self.unit_is_given,
-                is_sausage: kind != Kind::Graph && !(kind == Kind::Ctc && plan.effort.exact),
+                is_sausage,
                 open_start: !plan.config.whole_sentences || self.windows > 0,
                 open_end: !plan.config.whole_sentences || after.is_some(),
-                fixed_to: fixed_to.filter(|_| kind != Kind::Graph && !plan.effort.exact),
+                fixed_to: fixed_to.filter(|_| is_sausage && !plan.effort.exact),
             },
             budget,
         );
@@ -407,8 +410,13 @@ impl Intake {
             (None, _) if !plan.corrects => self.sausage.add_own_to(0..positions, lattice),
             (None, expander) => {
                 let summing = plan.effort.exact && self.kind == Some(Kind::Ctc);
-                let mut apart = Lattice::new(self.unit);
-                let body = if summing { &mut apart } else { &mut *lattice };
+                let recall = plan
+                    .known_lines
+                    .as_ref()
+                    .zip(plan.profile.recall)
+                    .filter(|_| self.unit == Unit::Character);
+                let mut apart = (summing || recall.is_some()).then(|| Lattice::new(self.unit));
+                let body = apart.as_mut().unwrap_or(lattice);
                 match expander {
                     Some(expander) => expander.add_positions(
                         &self.sausage,
@@ -419,8 +427,14 @@ impl Intake {
                     )?,
                     None => self.sausage.add_to(0..positions, body),
                 }
-                if summing {
-                    lattice.append(&determinize(&apart, budget)?);
+                if let Some(body) = apart {
+                    let body = if summing { determinize(&body, budget)? } else { body };
+                    match recall {
+                        Some((lines, recall)) => {
+                            lines.add_around(&body, recall, lattice, budget)?
+                        }
+                        None => lattice.append(&body),
+                    }
                 }
             }
         }

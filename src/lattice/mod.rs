@@ -234,6 +234,11 @@ impl Lattice {
     /// Adds an arc with the label of another lattice's.
     pub(crate) fn copy_arc(&mut self, to: u32, other: &Self, arc: &Arc, score: f32) {
         self.add_arc(to, "", score, Origin::CONTEXT);
+        self.extend_like(other, arc);
+    }
+
+    /// Appends another lattice's label to that of the arc added last.
+    pub(crate) fn extend_like(&mut self, other: &Self, arc: &Arc) {
         for symbol in other.label(arc) {
             self.extend_arc(other.spelling(symbol), symbol.origin);
         }

@@ -132,3 +132,24 @@ fn the_callers_text_is_mixed_in() {
         decode(json!({"adaptationText": {"text": text}, "weights": {"ngram": 1.5}}), &slots(NAME));
     assert_eq!(adapted.text(), "担当は出由さんと木村さんです");
 }
+
+#[test]
+fn a_profile_can_recall_whole_lines_of_the_callers_text() {
+    let config = json!({
+        "profile": {"text": "[recall]\nmissing_penalty = 1"},
+        "adaptationText": {"text": "株式会社ミドリ精密工業\n青葉運輸株式会社\n".repeat(3)},
+        "wholeSentences": true,
+        "characterSpans": true,
+    });
+    let result = decode(config.clone(), &Segment::from_text("株式会社ミドリ精"));
+    assert_eq!(result.text(), "株式会社ミドリ精密工業");
+    let spans = result.alternatives[0]
+        .characters
+        .iter()
+        .map(|c| (c.span.unwrap().start, c.span.unwrap().end));
+    assert_eq!(spans.skip(7).collect::<Vec<_>>(), [(7, 8), (8, 8), (8, 8), (8, 8)]);
+    assert_eq!(
+        decode(config, &Segment::from_text("株式会社アカネ商店")).text(),
+        "株式会社アカネ商店"
+    );
+}

@@ -4,7 +4,7 @@ use super::trial::Trials;
 use crate::Result;
 use crate::api::segment::Input;
 use crate::channel::learn::rounded;
-use crate::channel::{Edits, Profile};
+use crate::channel::{Edits, Profile, Recall};
 
 /// Each round multiplies the knobs' steps by one of these.
 const ROUNDS: [f32; 4] = [2.0, 1.0, 1.0, 0.5];
@@ -25,13 +25,21 @@ fn edit(profile: &mut Profile, change: impl FnOnce(&mut Edits)) {
     profile.edits.as_mut().map(change);
 }
 
+fn recall(profile: &mut Profile, change: impl FnOnce(&mut Recall)) {
+    profile.recall.as_mut().map(change);
+}
+
 fn knobs(trials: &Trials) -> Vec<Knob> {
     let has = |kind: fn(&Input) -> bool| {
         trials.samples().any(|sample| sample.record.segment.input.as_ref().is_some_and(kind))
     };
     let printed = has(|input| matches!(input, Input::Slots(frames) if frames.first_is_printed));
     let graphs = has(|input| matches!(input, Input::Graph(_) | Input::Nbest(_)));
-    let all: [(bool, Knob); 17] = [
+    let all: [(bool, Knob); 21] = [
+        (true, |p, by| recall(p, |r| add(&mut r.bonus, by))),
+        (true, |p, by| recall(p, |r| add(&mut r.gap_penalty, by))),
+        (true, |p, by| recall(p, |r| add(&mut r.missing_penalty, 0.4 * by))),
+        (true, |p, by| recall(p, |r| add(&mut r.wrong_penalty, 0.5 * by))),
         (true, |p, by| {
             [&mut p.weights.grammar, &mut p.weights.ngram]
                 .into_iter()
@@ -104,6 +112,9 @@ pub(super) fn search(trials: &Trials, mut profile: Profile, edits: bool) -> Resu
     for round in ROUNDS {
         if edits && best.profile.edits.is_none() {
             best.consider(Profile { edits: learned.clone(), ..best.profile.clone() })?;
+        }
+        if edits && best.profile.recall.is_none() && trials.config.adaptation_text.is_some() {
+            best.consider(Profile { recall: Some(Recall::default()), ..best.profile.clone() })?;
         }
         for &knob in &knobs {
             if !best.turn(knob, round)? {
