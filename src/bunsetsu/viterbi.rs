@@ -100,7 +100,16 @@ impl Chart {
             }
             unfinished = unfinished.filter(|_| input.may_continue);
             self.alive.clear();
-            if input.may_start || unfinished.is_none() {
+            // Inside a likely word, what lies ahead is already cheaper than starting afresh.
+            let ahead = self.positions[at + 1..]
+                .iter()
+                .take(4)
+                .fold(u32::MAX / 2, |least, position| least.min(position.best));
+            let overtaken =
+                self.positions[at].best > ahead + width / 2 && self.positions[at + 1].first != NONE;
+            if input.may_start && !overtaken
+                || unfinished.is_none() && self.positions[at + 1].first == NONE
+            {
                 let ceiling = self.positions[at].best + width;
                 let items = chain(&self.items, self.positions[at].first);
                 self.alive.extend(
@@ -168,7 +177,10 @@ impl Chart {
                 let rule = index.rule(id);
                 let own = u32::from(rule.cost.0);
                 // A class's best rule comes first.
-                if last_class.replace(rule.class) == Some(rule.class) || best_before + own > ceiling
+                let repeated = last_class.replace(rule.class) == Some(rule.class);
+                if repeated
+                    || best_before + own + u32::from(grammar.usual_entry[usize::from(rule.class)].0)
+                        > ceiling
                 {
                     continue;
                 }

@@ -55,7 +55,9 @@ impl Plan {
     /// Checks the options for dependencies and patterns, both of which need the words.
     pub(super) fn prepare_syntax(&mut self) -> Result<()> {
         check_enum::<DependencyFeatures>("dependency_features", self.config.dependency_features)?;
-        self.config.omit_words &= self.options_for_syntax().next().is_none();
+        let unused = self.options_for_syntax().next().is_none();
+        self.config.omit_words &= unused;
+        self.config.omit_bunsetsu &= unused;
         if self.config.dependency_features() != DependencyFeatures::Unspecified
             && !self.config.dependencies
         {

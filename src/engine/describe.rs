@@ -7,6 +7,7 @@ use super::intake::{Kind, Window};
 use crate::align;
 use crate::api::{Alternative, Bunsetsu, Character, Score, Span, Unit, Word};
 use crate::budget::Budget;
+use crate::bunsetsu::lexicon::Description;
 use crate::bunsetsu::{Grammar, Tag, rows};
 use crate::lattice::{Origin, Symbol};
 use crate::search::{Parse, Scorer, Source, Token};
@@ -153,45 +154,49 @@ impl<'a> Describer<'a> {
     ) {
         let (mut offsets, mut folded, mut previous) =
             (Offsets::default(), String::new(), None::<&Tag>);
-        alternative.words.reserve(tokens.len());
+        let Alternative { words, bunsetsu, .. } = alternative;
+        words.reserve(tokens.len());
         for token in tokens {
             let inside =
                 token.steps.start.max(steps.inside.start)..token.steps.end.min(steps.inside.end);
             if inside.is_empty() {
                 continue;
             }
+            let index = words.len() as u32;
+            let word = self.add_word(inside, steps, &mut offsets, words);
             folded.clear();
-            folded.extend(steps.symbols[token.steps.clone()].iter().map(|symbol| symbol.folded));
+            steps.symbols[token.steps.clone()].iter().for_each(|symbol| folded.push(symbol.folded));
             let spelling = token.written.as_ref().unwrap_or(&folded);
-            let mut word = self.word(inside, steps, &mut offsets);
-            match token.source {
-                Source::Lexicon { lexicon, word: id } => {
-                    let description = self.analyser.lexicon(lexicon).describe(id, spelling);
-                    (word.reading, word.lemma, word.category) =
-                        (description.reading, description.lemma, description.category);
-                }
-                Source::Unknown => {
-                    (word.reading, word.lemma, word.unknown) =
-                        (rows::sound(spelling), spelling.clone(), true)
-                }
-            }
+            Description { reading: word.reading, lemma: word.lemma, category: word.category } =
+                match token.source {
+                    Source::Lexicon { lexicon, word } => {
+                        self.analyser.lexicon(lexicon).describe(word, spelling)
+                    }
+                    Source::Unknown => Description {
+                        reading: rows::sound(spelling),
+                        lemma: spelling.clone(),
+                        category: String::new(),
+                    },
+                };
+            word.unknown = token.source == Source::Unknown;
             let tag = grammar.classes.tag(token.class);
-            word.part_of_speech.clone_from(&tag.part_of_speech);
-            word.part_of_speech_detail.clone_from(&tag.detail);
-            word.conjugation_type.clone_from(&tag.conjugation_type);
-            word.conjugation_form.clone_from(&tag.conjugation_form);
-            let index = alternative.words.len() as u32;
-            match (alternative.bunsetsu.last_mut(), previous.replace(tag)) {
-                (Some(bunsetsu), Some(previous)) if !tag.starts_bunsetsu(previous) => {
-                    bunsetsu.end_word += 1
+            Tag {
+                part_of_speech: word.part_of_speech,
+                detail: word.part_of_speech_detail,
+                conjugation_type: word.conjugation_type,
+                conjugation_form: word.conjugation_form,
+            } = tag.clone();
+            match (bunsetsu.last_mut(), previous.replace(tag)) {
+                _ if self.plan.config.omit_bunsetsu => {}
+                (Some(last), Some(previous)) if !tag.starts_bunsetsu(previous) => {
+                    last.end_word += 1
                 }
-                _ => alternative.bunsetsu.push(Bunsetsu {
+                _ => bunsetsu.push(Bunsetsu {
                     start_word: index,
                     end_word: index + 1,
-                    head: None,
+                    ..Bunsetsu::default()
                 }),
             }
-            alternative.words.push(word);
         }
     }
 
@@ -208,23 +213,29 @@ impl<'a> Describer<'a> {
             if symbol.folded.is_whitespace() {
                 start = at + 1;
             } else if at + 1 == steps.inside.end || steps.symbols.get(at + 1).is_some_and(ends) {
-                words.push(self.word(start..at + 1, steps, &mut offsets));
+                self.add_word(start..at + 1, steps, &mut offsets, &mut words);
                 start = at + 1;
             }
         }
         words
     }
 
-    /// The word of these steps, without its grammar.
-    fn word(&self, range: Range<usize>, steps: &Steps, offsets: &mut Offsets) -> Word {
-        let bytes = steps.bytes[range.start].start..steps.bytes[range.end - 1].end;
-        let mut word = Word {
-            offset: offsets.at(&steps.text, bytes.start),
-            text: steps.text[bytes].to_owned(),
-            span: self.span(&steps.symbols[range.clone()]),
-            corrected: steps.corrected[range.clone()].contains(&true),
-            ..Word::default()
-        };
+    /// Adds the word of these steps, without its grammar. A word is large, so it is built in place.
+    fn add_word<'w>(
+        &self,
+        range: Range<usize>,
+        steps: &Steps,
+        offsets: &mut Offsets,
+        words: &'w mut Vec<Word>,
+    ) -> &'w mut Word {
+        let (bytes, index) =
+            (steps.bytes[range.start].start..steps.bytes[range.end - 1].end, words.len());
+        words.resize_with(index + 1, Word::default);
+        let word = &mut words[index];
+        word.offset = offsets.at(&steps.text, bytes.start);
+        word.text = steps.text[bytes].to_owned();
+        word.span = Some(self.span(&steps.symbols[range.clone()]));
+        word.corrected = steps.corrected[range.clone()].contains(&true);
         if let Some(each) = &steps.confidences {
             // Characters that came from one place, or make one homophone, stand or fall together.
             let together = |at: usize| {
@@ -243,8 +254,8 @@ impl<'a> Describer<'a> {
         word
     }
 
-    fn span(&self, symbols: &[&Symbol]) -> Option<Span> {
-        symbols.iter().map(|symbol| self.window.locator.span(symbol.origin)).reduce(Span::union)
+    fn span(&self, symbols: &[&Symbol]) -> Span {
+        self.window.locator.span_of(symbols.iter().map(|symbol| symbol.origin))
     }
 
     fn characters(&self, steps: &Steps) -> Vec<Character> {
@@ -260,7 +271,7 @@ impl<'a> Describer<'a> {
             }
             let character = Character {
                 text: String::new(),
-                span: self.span(&steps.symbols[start..end]),
+                span: Some(self.span(&steps.symbols[start..end])),
                 confidence: steps
                     .confidences
                     .as_ref()

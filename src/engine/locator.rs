@@ -52,6 +52,16 @@ impl Locator {
         if inserted { span.after() } else { span }
     }
 
+    /// The span around a run of symbols.
+    #[inline]
+    pub(super) fn span_of(&self, mut origins: impl DoubleEndedIterator<Item = Origin>) -> Span {
+        if matches!(self, Self::Frames { places, frame_seconds: None, .. } if places.is_empty()) {
+            let first = origins.next().unwrap_or(Origin::at(0));
+            return Origin { end: origins.next_back().unwrap_or(first).end, ..first }.span();
+        }
+        origins.map(|origin| self.span(origin)).reduce(Span::union).unwrap_or_default()
+    }
+
     /// Drops the places of the frames before this one.
     pub(super) fn forget_before(&mut self, frame: u32) {
         if let Self::Frames { places, first, .. } = self {

@@ -19,6 +19,7 @@ mod oracle;
 mod patterns;
 mod recognize;
 mod resources;
+mod scoring;
 mod stream;
 
 use std::path::{Path, PathBuf};

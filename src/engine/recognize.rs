@@ -5,19 +5,16 @@ use std::cell::Cell;
 use super::confidence;
 use super::decoder::Plan;
 use super::describe::Describer;
-use super::intake::{Kind, Window};
+use super::intake::Window;
+use super::scoring::Scorers;
 use crate::Result;
 use crate::api::{Method, SegmentResult, Unit};
 use crate::budget::Budget;
 use crate::bunsetsu::lexicon::Lexicon;
 use crate::bunsetsu::{Grammar, baseline};
 use crate::lattice::Lattice;
-use crate::ngram::Tokens;
-use crate::script::{self, Script};
-use crate::search::{Beam, Language, Parse, Scorer, Source, Step, Token, Workspace};
-
-/// With kana input there is little else to go by, so the weights are never less than this in sum.
-const KANA_WEIGHT: f32 = 1.0;
+use crate::script;
+use crate::search::{Language, Parse, Scorer, Source, Step, Token, Workspace};
 
 const STEPS_PER_CERTAIN_CHARACTER: usize = 64;
 
@@ -77,7 +74,7 @@ impl Plan {
         {
             return self.least_bunsetsu(grammar.get(), window, budget);
         }
-        let (chooser, analyser) = self.scorers(window, &mut result.warnings);
+        let Scorers { chooser, analyser } = self.scorers(window, &mut result.warnings);
         let (readings, total) = with_workspace(|workspace| {
             if window.lattice.has_one_path() && !chooser.kana {
                 return self.analyse(workspace, window, &chooser, budget);
@@ -116,11 +113,11 @@ impl Plan {
         if self.user_grammar.is_some() {
             return Ok((window.own_text.clone(), String::new()));
         }
-        let (chooser, analyser) = self.scorers(window, &mut Vec::new());
+        let Scorers { chooser, analyser } = self.scorers(window, &mut Vec::new());
         let describer = Describer { plan: self, window, chooser: &chooser, analyser: &analyser };
         let settle_at = window
             .fixed_to
-            .filter(|_| self.best_path_is_final() && window.lattice.unit != Unit::Word);
+            .filter(|_| self.best_path_is_final() && self.scorers_are_settled(window));
         with_workspace(|workspace| {
             let search = workspace.search(
                 window.lattice,
@@ -136,126 +133,6 @@ impl Plan {
     /// Whether nothing that follows the search can put another text in place of its best.
     fn best_path_is_final(&self) -> bool {
         self.phrases.is_none() && self.config.method() != Method::LeastBunsetsu
-    }
-
-    /// Who chooses the text, and who then divides it into words if the first has no grammar.
-    fn scorers(&self, window: &Window, warnings: &mut Vec<String>) -> (Scorer<'_>, Scorer<'_>) {
-        let (config, weights, lattice) = (&self.config, &self.weights, window.lattice);
-        let certain = lattice.has_one_path() && !config.reading;
-        let foreign = lattice.unit == Unit::Word
-            && !window.own_text.chars().any(|c| Script::of(c).is_japanese());
-        let parses = !foreign && (!certain || !config.omit_words || !config.omit_confidence);
-        let base = Scorer {
-            kana: config.reading,
-            open_start: window.open_start,
-            open_end: window.open_end,
-            ..Scorer::default()
-        };
-        let analyser = Scorer {
-            grammar: (parses || config.reading).then(|| self.grammar()).flatten(),
-            user_words: self.user_words.as_ref().map(|words| &words.lexicon),
-            grammar_weight: 1.0,
-            ..base
-        };
-        if certain && window.kind == Kind::Text && self.corrects && self.profile.edits.is_none() {
-            let reason =
-                "plain text is taken as certain; to correct it, name a profile such as ocr-text";
-            warnings.extend(
-                self.options_for_choosing().map(|name| format!("{name} has no effect: {reason}")),
-            );
-        }
-        // Text that is certain so far may yet be a lattice, whose search must start the same way.
-        if certain && (window.fixed_to.is_none() || !self.corrects)
-            || config.reading && weights.grammar == 0.0 && weights.ngram == 0.0
-        {
-            return (analyser, analyser);
-        }
-
-        let mut ngram =
-            self.model.ngram.as_ref().filter(|_| weights.ngram > 0.0).map(|ngram| ngram.get());
-        if foreign && ngram.is_some_and(|model| model.vocabulary.tokens == Tokens::Characters) {
-            ngram = None;
-        }
-        if foreign && ngram.is_none() && !window.own_text.is_empty() {
-            let name = &self.model_version;
-            warnings.push(format!("{name} is no model of these words, so the recognizer's scores decide; give a grammar or an n-gram model"));
-        }
-        if let Some((known, all)) = ngram
-            .filter(|_| !config.reading)
-            .map(|model| model.vocabulary.coverage(&window.own_text))
-            && 2 * known < all
-        {
-            warnings.push(format!("the n-gram model knows only {known} of the input's {all} tokens; check the model and the unit"));
-        }
-        let joint =
-            config.reading || weights.grammar > 0.0 && (self.effort.joint || ngram.is_none());
-        let grammar = analyser.grammar.filter(|_| joint);
-        // A model that works alone carries the other's weight too, though not in full.
-        let alone = |present: bool, own: f32, other: f32| {
-            if present || own == 0.0 { own } else { own + 0.7 * other }
-        };
-        let mut grammar_weight = alone(self.model.ngram.is_some(), weights.grammar, weights.ngram);
-        let mut ngram_weight = alone(grammar.is_some(), weights.ngram, weights.grammar);
-        if config.reading {
-            let scale = (KANA_WEIGHT / (grammar_weight + ngram_weight)).max(1.0);
-            (grammar_weight, ngram_weight) =
-                ((scale * grammar_weight).max(0.05), scale * ngram_weight);
-        }
-        let adaptation = self
-            .adaptation
-            .as_deref()
-            .filter(|_| ngram.is_some())
-            .map(|model| (model, weights.adaptation));
-        let over_characters = ngram.is_some_and(|model| model.vocabulary.tokens != Tokens::Words);
-        let chooser = Scorer {
-            grammar,
-            user_words: grammar.and(analyser.user_words),
-            grammar_weight: if grammar.is_some() { grammar_weight } else { 0.0 },
-            language: Language {
-                ngram,
-                adaptation,
-                weight: ngram_weight,
-                phrases: self.phrases.as_deref(),
-            },
-            length_bonus: if grammar.is_some() || ngram.is_some() {
-                weights.length_bonus
-            } else {
-                0.0
-            },
-            rarity_bonus: if over_characters && !config.reading {
-                weights.rarity_bonus
-            } else {
-                0.0
-            },
-            refunds: !lattice.has_one_path() || window.kind != Kind::Text,
-            ..base
-        };
-        (chooser, analyser)
-    }
-
-    fn beam(&self, scorer: &Scorer) -> Beam {
-        let Beam { width, places, parse_width, unknown_width, parses } = self.effort.beam;
-        if self.effort.exact {
-            return self.effort.beam;
-        }
-        // A list of n texts needs room for them.
-        let room = (self.nbest() as f32).ln();
-        let (width, places) = (width + room, places.max(self.nbest().min(8 * places)));
-        if scorer.kana {
-            let scale = 1.3 * (scorer.grammar_weight + scorer.language.weight);
-            let (parse_width, unknown_width) = (scale * (parse_width + room), scale * parse_width);
-            return Beam { width: 2.0 * width, places, parse_width, unknown_width, parses };
-        }
-        let weight = scorer.grammar_weight;
-        // Without n-grams to tell them apart, all texts meet at one place.
-        let texts = if scorer.language.ngram.is_none() && scorer.refunds { width } else { room };
-        Beam {
-            width,
-            places,
-            parse_width: weight * parse_width + texts,
-            unknown_width: weight * unknown_width + texts,
-            parses,
-        }
     }
 
     /// The best readings, and ln P(x).

@@ -6,3 +6,4 @@ mod engine;
 mod models;
 mod streaming;
 mod support;
+mod syntax;

@@ -64,6 +64,7 @@ impl Output {
     /// Spares the decoder the work whose results would not be printed.
     pub(super) fn ask_for_what_it_prints(self, config: &mut Config) {
         config.omit_words = matches!(self, Self::Text | Self::Nbest | Self::Hocr | Self::Alto);
+        config.omit_bunsetsu = matches!(self, Self::Mecab | Self::Wakati | Self::Ctm);
         config.omit_confidence = !matches!(self, Self::Json | Self::Ctm);
         config.dependencies |= matches!(self, Self::Knp | Self::Cabocha | Self::Conllu)
             || self == Self::Tree && config.grammar.is_none();
