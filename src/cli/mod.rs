@@ -1,11 +1,15 @@
 //! The `gstar` command: a thin shell over the engine.
 
 mod analyser;
+mod answers;
 mod backend;
 mod decode;
 mod eval;
+mod explain;
 mod grammar;
+mod grid;
 mod input;
+mod knowledge;
 mod r#match;
 mod options;
 mod parallel;
@@ -36,6 +40,8 @@ enum Command {
     Decode(decode::Args),
     /// Find the sentence patterns that fit each line
     Match(r#match::Args),
+    /// Show why a reading won
+    Explain(explain::Args),
     /// Serve gRPC
     Serve(serve::Args),
     /// Count errors before and after decoding, given the right answers
@@ -52,6 +58,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Decode(args) => decode::run(args),
         Command::Match(args) => r#match::run(args),
+        Command::Explain(args) => explain::run(args),
         Command::Serve(args) => serve::run(args),
         Command::Eval(args) => eval::run(args),
         Command::Tune(args) => tune::run(args),

@@ -81,6 +81,8 @@ pub(super) struct Args {
     #[command(flatten)]
     syntax: super::syntax::Args,
     #[command(flatten)]
+    knowledge: super::knowledge::Args,
+    #[command(flatten)]
     limits: Limits,
 }
 
@@ -177,6 +179,7 @@ impl Args {
         });
         self.grammar.add_to(&mut config, encoding, &self.limits.grammar)?;
         self.syntax.add_to(&mut config, encoding)?;
+        self.knowledge.apply(&mut config, self.models.is_some(), encoding)?;
         Ok(config)
     }
 

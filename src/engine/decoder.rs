@@ -40,6 +40,7 @@ pub(super) struct Plan {
     /// The config's grammar, which replaces the model.
     pub(super) user_grammar: Option<Arc<super::grammar::Compiled>>,
     pub(super) patterns: Option<Patterns>,
+    pub(super) knowledge: super::Knowledge,
     /// About the config; every result repeats them.
     pub(super) warnings: Vec<String>,
 }
@@ -73,6 +74,7 @@ impl Decoder {
             phrases: phrases(config, user_words.as_deref(), resources)?,
             adaptation: adaptation(config, &model, resources)?,
             user_grammar: None,
+            knowledge: super::Knowledge::new(config, resources)?,
             patterns: Patterns::of(config, resources)?,
             known_lines: known_lines(config, &profile, resources)?,
             warnings: Vec::new(),
@@ -90,7 +92,7 @@ impl Decoder {
         }
         plan.prepare_syntax()?;
         plan.warnings.extend(plan.idle_options());
-        plan.adopt_grammar(resources)?;
+        plan.adopt_knowledge(resources)?;
         Ok(Self(Arc::new(plan)))
     }
 

@@ -9,6 +9,7 @@ pub(super) fn join(mut pieces: Vec<SegmentResult>, nbest: usize, unit: Unit) -> 
     }
     let mut whole = SegmentResult {
         total_log_probability: pieces.iter().map(|piece| piece.total_log_probability).sum(),
+        explanation: super::explanation::join(&mut pieces),
         parse_count: pieces.iter().map(|piece| piece.parse_count).product(),
         ..SegmentResult::default()
     };
@@ -82,6 +83,7 @@ fn append(whole: &mut Alternative, length: u32, part: Alternative, unit: Unit) -
         ..b
     };
     whole.bunsetsu.extend(part.bunsetsu.into_iter().map(shift));
+    whole.clues.extend(part.clues);
     whole.characters.extend(part.characters);
     whole.confidence = whole.confidence.zip(part.confidence).map(|(a, b)| a * b);
 

@@ -37,6 +37,10 @@ pub struct Limits {
     pub(crate) grammar: crate::pcfg::Limits,
     #[command(flatten)]
     pub(crate) patterns: crate::pattern::Limits,
+    #[command(flatten)]
+    pub(crate) feature: crate::feature::Limits,
+    #[command(flatten)]
+    pub(crate) preference: crate::preference::Limits,
 }
 
 impl Default for Limits {

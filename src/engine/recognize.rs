@@ -50,7 +50,7 @@ struct Reading {
 impl Plan {
     /// Context is written text, which kana cannot be matched against.
     pub(super) fn reads_context(&self) -> bool {
-        !self.config.reading && self.user_grammar.is_none()
+        !self.config.reading && self.config.grammar.is_none()
     }
 
     pub(super) fn lexicons_for_edits(&self) -> Vec<&Lexicon> {
@@ -110,7 +110,7 @@ impl Plan {
 
     /// The best text of a growing window, and the start of it that can no longer change.
     pub(super) fn guess(&self, window: &Window, budget: &mut Budget) -> Result<(String, String)> {
-        if self.user_grammar.is_some() {
+        if self.config.grammar.is_some() {
             return Ok((window.own_text.clone(), String::new()));
         }
         let Scorers { chooser, analyser } = self.scorers(window, &mut Vec::new());
@@ -132,7 +132,9 @@ impl Plan {
 
     /// Whether nothing that follows the search can put another text in place of its best.
     fn best_path_is_final(&self) -> bool {
-        self.phrases.is_none() && self.config.method() != Method::LeastBunsetsu
+        self.phrases.is_none()
+            && self.config.preferences.is_none()
+            && self.config.method() != Method::LeastBunsetsu
     }
 
     /// The best readings, and ln P(x).
@@ -144,7 +146,7 @@ impl Plan {
         budget: &mut Budget,
     ) -> Result<(Vec<Reading>, Option<f64>)> {
         let search = workspace.search(window.lattice, scorer, self.beam(scorer), None, budget)?;
-        let parses = search.nbest(self.nbest(), budget)?;
+        let parses = search.nbest(self.candidates(), budget)?;
         if self.config.omit_confidence {
             return Ok((
                 parses.into_iter().map(|parse| Reading { parse, confidences: None }).collect(),

@@ -171,6 +171,8 @@ impl<'a> Resources<'a> {
         let source = Source::named(name);
         match name.rsplit_once('.').map_or("", |(_, extension)| extension) {
             "toml" => self.profile(&source).map(drop),
+            "fcfg" => self.feature_grammar(self.document(name, &source)?).map(drop),
+            "rhai" => self.scorer(&source).map(drop),
             _ if crate::pcfg::notation::is_grammar(name) => self.grammar(&source, &[]).map(drop),
             "patterns" | "rules" => super::patterns::check(self.document(name, &source)?),
             _ => Ok(()),

@@ -138,9 +138,9 @@ impl Plan {
             return beam;
         }
         // A list of n texts needs room for them.
-        let room = (self.nbest() as f32).ln();
+        let room = (self.candidates() as f32).ln();
         let (width, places) =
-            (beam.width + room, beam.places.max(self.nbest().min(8 * beam.places)));
+            (beam.width + room, beam.places.max(self.candidates().min(8 * beam.places)));
         if scorer.kana {
             let scale = 1.3 * (scorer.grammar_weight + scorer.language.weight);
             let (parse_width, unknown_width) =

@@ -150,7 +150,7 @@ impl Progress {
     ) -> Result<()> {
         let unit = self.intake.unit();
         let mut consume = |window: &Window, budget: &mut Budget| {
-            let piece = plan.recognize(window, budget)?;
+            let piece = plan.decode_window(window, budget)?;
             let text = piece.text().to_owned();
             match &mut committed {
                 Some(committed) => {
@@ -187,7 +187,7 @@ impl Progress {
 
     fn finish(mut self, plan: &Plan, id: &str, last: &Segment) -> Result<SegmentResult> {
         let mut consume = |window: &Window, budget: &mut Budget| {
-            self.pieces.results.push(plan.recognize(window, budget)?);
+            self.pieces.results.push(plan.decode_window(window, budget)?);
             Ok(String::new())
         };
         self.intake.close(plan, &last.text_after, &mut self.budget, &mut consume)?;
@@ -220,7 +220,7 @@ impl Pieces {
 
 impl Plan {
     fn decodes_in_windows(&self) -> bool {
-        !self.effort.exact && self.user_grammar.is_none()
+        !self.effort.exact && self.config.grammar.is_none()
     }
 
     /// Runs whatever works on finished alternatives.
@@ -234,6 +234,7 @@ impl Plan {
         budget.renew();
         self.add_syntax(&mut result, budget)?;
         self.add_matches(&mut result, Sentences::Any, budget)?;
+        self.finish_knowledge(&mut result, budget)?;
         Ok(self.stamp(result, id, stage))
     }
 

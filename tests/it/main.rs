@@ -3,6 +3,7 @@
 mod correction;
 mod decode;
 mod engine;
+mod knowledge;
 mod models;
 mod streaming;
 mod support;

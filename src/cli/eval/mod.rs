@@ -4,6 +4,7 @@ mod brackets;
 mod dependency;
 mod errors;
 mod patterns;
+mod preferences;
 mod words;
 
 use std::io::Write;
@@ -25,6 +26,8 @@ pub(super) struct Args {
 enum Command {
     /// Word accuracy against a KNP treebank
     Words(words::Args),
+    /// How much ambiguity each dictionary and scorer removes, alone and together
+    Preferences(preferences::Args),
     /// Labelled-bracket F1 of a grammar's parses against a treebank
     Brackets(brackets::Args),
     /// Accuracy and speed of bunsetsu and their heads against a KNP treebank
@@ -37,6 +40,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     match args.command {
         None => errors::run(args.errors),
         Some(Command::Words(args)) => words::run(args),
+        Some(Command::Preferences(args)) => preferences::run(args),
         Some(Command::Brackets(args)) => brackets::run(args),
         Some(Command::Dependency(args)) => dependency::run(args),
         Some(Command::Patterns(args)) => patterns::run(args),

@@ -5,6 +5,7 @@ mod dependency;
 mod ngram;
 mod patterns;
 mod pcfg;
+mod preferences;
 
 use std::path::PathBuf;
 use std::process::ExitCode;
@@ -19,6 +20,8 @@ pub(super) enum Command {
     Bunsetsu(bunsetsu::Args),
     /// An n-gram model from plain text; also converts to and from ARPA
     Ngram(ngram::Args),
+    /// A table of clue scores, from inputs with known answers
+    Preferences(preferences::Args),
     /// A probabilistic grammar from bracketed trees, or a grammar's weights from sentences
     Pcfg(pcfg::Args),
     /// The bunsetsu chunker and the dependency parsers, from KNP treebanks and plain text
@@ -31,6 +34,7 @@ pub(super) fn run(command: Command) -> Result<ExitCode> {
     match command {
         Command::Bunsetsu(args) => bunsetsu::run(args),
         Command::Ngram(args) => ngram::run(args),
+        Command::Preferences(args) => preferences::run(args),
         Command::Pcfg(args) => pcfg::run(args),
         Command::Dependency(args) => dependency::run(args),
         Command::Patterns(args) => patterns::run(args),
