@@ -67,6 +67,7 @@ pub(super) fn admin(gate: Gate, stopping: CancellationToken) -> Router {
     Router::new()
         .route("/metrics", routing::get(scrape))
         .route("/healthz", routing::get(health))
+        .merge(crate::inspector::router(gate.backend.clone()))
         .layer(DefaultBodyLimit::max(gate.backend.limits.max_message_bytes.get()))
         .layer(from_fn_with_state(gate, check_token))
 }
