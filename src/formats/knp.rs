@@ -251,3 +251,49 @@ fn write_word(out: &mut dyn Write, word: &api::Word) -> io::Result<()> {
         category => writeln!(out, " \"カテゴリ:{}\"", field(category, "")),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::analyzed::testing::{KNP, parsed, written};
+    use super::*;
+
+    fn read(text: &str) -> Vec<Result<Sentence>> {
+        Reader::new(text.as_bytes()).collect()
+    }
+
+    #[test]
+    fn what_is_read_is_written_again_with_jumans_numbers() {
+        assert_eq!(written(write, &parsed(KNP)), KNP);
+    }
+
+    #[test]
+    fn words_may_look_like_markup() {
+        let texts = ["*", "+", "#", "@", "\\", "EOS", "a b", "\u{3000}"];
+        let mut result = parsed(KNP);
+        let words = &mut result.alternatives[0].words;
+        for (word, text) in words.iter_mut().zip(texts) {
+            *word = api::Word { text: text.into(), ..Default::default() };
+        }
+        let sentence = read(&written(write, &result)).remove(0).unwrap();
+        assert_eq!(sentence.words.iter().map(|word| &word.text).collect::<Vec<_>>(), texts);
+        assert_eq!(word(r"\  \  \  特殊 1 空白 6 * 0 * 0 NIL").unwrap().text, " ");
+    }
+
+    #[test]
+    fn a_bad_sentence_names_its_line_and_spares_the_next() {
+        for (from, to, message) in [
+            ("* 3D", "* 3X", "line 2: expected a head"),
+            (" 人名 5", "", "line 4: expected a word"),
+            ("+ 3D", "* 3D", "line 3: the bunsetsu before this line has no words"),
+            ("* 3D\n", "", "line 5: words come before"),
+        ] {
+            let [bad, good] = &read(&(KNP.replacen(from, to, 1) + KNP))[..] else {
+                panic!("{from}")
+            };
+            let error = bad.as_ref().unwrap_err().to_string();
+            assert!(error.starts_with(message) && good.is_ok(), "{error}");
+        }
+        let cut = read(KNP.trim_end_matches("EOS\n")).remove(0);
+        assert!(cut.unwrap_err().to_string().contains("without EOS"));
+    }
+}
