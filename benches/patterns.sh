@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Builds 120,000 patterns from raw text, and measures self-match, cross-match and each speed-up.
 #
-# usage: benches/patterns.sh [DATA]    DATA holds text/*.txt.zst; GSTAR names the binary
+# usage: benches/patterns.sh [DATA]    DATA holds text/*.txt.zst; GSTAR names the binary;
+#                                      SELF_MATCH_STEP=N tests only every Nth pattern's sentence
 set -euo pipefail
 data=${1:-../shared/data}
 gstar=${GSTAR:-target/release/gstar}
@@ -29,9 +30,16 @@ measure "unseen sentences" "$work/unseen"
 
 head -n 200 "$work/unseen" > "$work/few"
 measure "200 unseen sentences" "$work/few"
-for without in filter join history trie filter,trie join,trie; do
+for without in filter join history trie filter,trie; do
     measure "the same without $without" "$work/few" --without "$without"
 done
+
+# Joining matters when many skip markers can share the same words.
+echo '/N/N/N/N/N/V。' > "$work/loose.patterns"
+head -n 60 "$work/few" > "$work/fewer"
+printf '\n== one loose pattern, with and without join\n'
+"$gstar" eval patterns --patterns "$work/loose.patterns" "$work/fewer"
+"$gstar" eval patterns --patterns "$work/loose.patterns" "$work/fewer" --without join
 
 # Sentences of about 2,000 words: a hundred joined by commas.
 sed 's/[。．！？!?]//g' "$work/unseen" | head -n 500 | awk '{ printf "%s%s", $0, NR % 100 ? "、" : "。\n" }' > "$work/long"

@@ -237,6 +237,7 @@ impl Plan {
             alternatives: vec![alternative],
             ..SegmentResult::default()
         };
+        result = self.choose_among(result, budget)?;
         self.add_matches(&mut result, Sentences::One, budget)?;
         Ok(result)
     }

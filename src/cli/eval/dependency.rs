@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Duration;
+
+use cpu_time::ThreadTime;
 
 use super::Report;
 use crate::api::Alternative;
@@ -14,7 +16,7 @@ use crate::dependency::{FeatureSet, Model};
 use crate::treebank::{Bunsetsu, Sentence, Token};
 use crate::{Error, Result};
 
-/// Passes are repeated for this long, and the fastest counts.
+/// Passes are repeated for this much CPU time, and the fastest counts.
 const TIMING: Duration = Duration::from_millis(200);
 
 #[derive(Debug, clap::Args)]
@@ -43,7 +45,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         ));
     }
     let analyser = args.analyser.analyser(true)?;
-    let loading = Instant::now();
+    let loading = ThreadTime::now();
     let model = analyser.decoder.dependency_model();
     let loading = loading.elapsed();
 
@@ -115,9 +117,9 @@ fn measure<T>(
     analyse: impl Fn(&Sentence) -> Result<T>,
     tree: impl Fn(&Sentence, &T) -> Tree,
 ) -> Result<Measured> {
-    let (started, mut measured, mut found) = (Instant::now(), Measured::default(), Vec::new());
+    let (started, mut measured, mut found) = (ThreadTime::now(), Measured::default(), Vec::new());
     while found.is_empty() || started.elapsed() < TIMING {
-        let pass = Instant::now();
+        let pass = ThreadTime::now();
         found = gold.iter().map(&analyse).collect::<Result<_>>()?;
         measured.speed = measured.speed.max(gold.len() as f64 / pass.elapsed().as_secs_f64());
     }

@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 use std::process::ExitCode;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
+use cpu_time::ThreadTime;
 use rustc_hash::FxHashSet;
 
 use super::Report;
@@ -56,7 +57,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
     let (patterns, rules) = (read(&args.patterns)?, args.rules.as_ref().map(read).transpose()?);
     let rules = rules.as_ref().map(|(name, text)| File { name, text });
-    let started = Instant::now();
+    let started = ThreadTime::now();
     let dictionary = Dictionary::compile(
         &[File { name: &patterns.0, text: &patterns.1 }],
         rules,
@@ -73,7 +74,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         for sentence in split_sentences(&tokens, &runs) {
             let (runs, budget) =
                 (&runs[sentence], &mut Budget::new(limits.max_work, &Cancel::default()));
-            let started = Instant::now();
+            let started = ThreadTime::now();
             let found =
                 dictionary.search(&tokens, runs, Wanted::default(), limits.patterns, budget);
             tally.times.push(started.elapsed());
