@@ -18,7 +18,7 @@ impl Agenda {
         Self { weights: vec![Weight::ZERO; nodes], words, summary }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn add(&mut self, node: u32, weight: Weight) {
         let node = node as usize;
         self.words[node / 64] |= 1 << (node % 64);
@@ -35,7 +35,7 @@ impl Agenda {
         Some(word as u32 * 64 + self.words[word].trailing_zeros())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn take(&mut self, node: u32) -> Weight {
         let node = node as usize;
         self.words[node / 64] &= !(1 << (node % 64));
@@ -48,13 +48,27 @@ impl Agenda {
 
 /// Tells which items of the column being filled can lead anywhere.
 pub(super) struct Filter<'a> {
-    pub(super) follow: &'a [Lookahead],
-    pub(super) end: u32,
+    follow: &'a [Lookahead],
+    end: u32,
     pub(super) lookahead: Lookahead,
     pub(super) outlook: Option<Outlook<'a>>,
+    /// By node: the outlook's verdict for this column. Empty while there is none.
+    admitted: Vec<bool>,
 }
 
-impl Filter<'_> {
+impl<'a> Filter<'a> {
+    pub(super) fn new(follow: &'a [Lookahead]) -> Self {
+        Self { follow, end: 0, lookahead: 0, outlook: None, admitted: Vec::new() }
+    }
+
+    pub(super) fn move_to(&mut self, end: u32, lookahead: Lookahead) {
+        (self.end, self.lookahead) = (end, lookahead);
+        self.admitted.clear();
+        if let Some(outlook) = &self.outlook {
+            self.admitted.extend(outlook.admitted(end));
+        }
+    }
+
     /// The entries that it admits, found without a branch on each.
     pub(super) fn sift<'b>(
         &self,
@@ -74,8 +88,8 @@ impl Filter<'_> {
 
     #[inline]
     pub(super) fn admits(&self, node: u32) -> bool {
-        match &self.outlook {
-            Some(outlook) => outlook.admits(node, self.end),
+        match self.admitted.get(node as usize) {
+            Some(&admitted) => admitted,
             None => self.follow[node as usize] & self.lookahead != 0,
         }
     }

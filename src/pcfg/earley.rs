@@ -96,7 +96,7 @@ impl<'a> Filler<'a> {
         let chart = Chart {
             parser,
             input,
-            tokens: Tokens::new(input, &parser.vocabulary, &network.terminal_bits),
+            tokens: Tokens::new(input, parser),
             columns: vec![Column::default(); columns],
             cells,
             nodes,
@@ -116,7 +116,7 @@ impl<'a> Filler<'a> {
             next_tokens: 0..0,
             next_bits: 0,
             gaps: Vec::new(),
-            filter: Filter { follow: &network.follow, end: 0, lookahead: 0, outlook: None },
+            filter: Filter::new(&network.follow),
             columns_filled: 0,
             combined: 0,
 
@@ -182,7 +182,7 @@ impl<'a> Filler<'a> {
         let after_input = if is_prefix { Lookahead::MAX } else { END_OF_INPUT };
         (self.next_tokens, self.next_bits) =
             (0..0, tokens.tails[end as usize].map_or(0, |_| after_input));
-        (self.filter.end, self.filter.lookahead) = (end, self.next_bits);
+        self.filter.move_to(end, self.next_bits);
         self.gaps.clear();
         let may_go_on =
             |scan: &Scan| self.network.follow[(scan.node & !CARRIED) as usize] != END_OF_INPUT;

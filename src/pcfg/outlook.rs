@@ -156,13 +156,13 @@ impl<'a> Outlook<'a> {
         Ok(outlook)
     }
 
-    /// Whether an item that reaches the node at this column can be finished.
-    #[inline]
-    pub(super) fn admits(&self, node: u32, column: u32) -> bool {
-        has_bit(&self.alive[column as usize], self.stand_ins[node as usize])
+    /// By node: whether an item that reaches it at this column can be finished.
+    pub(super) fn admitted(&self, column: u32) -> impl Iterator<Item = bool> {
+        let alive = &self.alive[column as usize][..];
+        self.stand_ins.iter().map(move |&node| has_bit(alive, node))
     }
 
-    /// The same for any later column.
+    /// Whether an item that reaches the node at some later column can be.
     #[inline]
     pub(super) fn admits_after(&self, node: u32, column: u32) -> bool {
         self.last_alive[self.stand_ins[node as usize] as usize] > column

@@ -10,6 +10,7 @@ use super::input::{Edge, Input, Letter};
 use super::network::Lookahead;
 use super::vocabulary::Vocabulary;
 use super::weight::Weight;
+use super::{Limits, Parser};
 use crate::Result;
 use crate::api::Unit;
 use crate::budget::Budget;
@@ -47,11 +48,13 @@ impl Paths {
 }
 
 /// A literal in the making.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Debug, Clone, Copy)]
 struct Walk {
-    node: u32,
     state: u32,
     gap: Gap,
+    /// The character read last.
+    last: char,
+    paths: Paths,
 }
 
 /// What the word end just passed, if any, asks of the next letter.
@@ -68,6 +71,7 @@ type Onward = [Option<(u32, Gap)>; 2];
 pub(super) struct Tokens<'a> {
     input: &'a Input<'a>,
     vocabulary: &'a Vocabulary,
+    limits: &'a Limits,
     terminal_bits: &'a [Lookahead],
     pub(super) all: Vec<Token>,
     /// By node, once known: its part of `all`.
@@ -79,24 +83,22 @@ pub(super) struct Tokens<'a> {
     pub(super) tails: Vec<Option<Paths>>,
     /// Edges, each with the link before it; in tails, after it.
     trails: Vec<(u32, Option<u32>)>,
-    walks: BTreeMap<Walk, (Paths, char)>,
 }
 
 /// What trying an edge costs, in the steps of [`Budget`].
 const EDGE_STEPS: usize = 8;
 
 impl<'a> Tokens<'a> {
-    pub(super) fn new(
-        input: &'a Input<'a>,
-        vocabulary: &'a Vocabulary,
-        terminal_bits: &'a [Lookahead],
-    ) -> Self {
-        let (all, trails, walks) = Default::default();
+    pub(super) fn new(input: &'a Input<'a>, parser: &'a Parser) -> Self {
+        let Parser { vocabulary, limits, .. } = parser;
+        let terminal_bits = &parser.network.terminal_bits;
+        let (all, trails) = Default::default();
         let nodes = input.edges.len();
         let (tails, ranges, lookaheads) = (vec![None; nodes], vec![None; nodes], vec![None; nodes]);
         let mut tokens = Self {
             input,
             vocabulary,
+            limits,
             terminal_bits,
             ranges,
             lookaheads,
@@ -104,14 +106,13 @@ impl<'a> Tokens<'a> {
             all,
             tails,
             trails,
-            walks,
         };
         tokens.tails[input.end() as usize] = Some(Paths::EMPTY);
         for node in (0..input.end()).rev() {
             for index in input.edges.range(node) {
                 let edge = input.edge(index);
                 if let Some(rest) = tokens.tails[edge.to as usize].filter(|_| edge.is_gap()) {
-                    let paths = tokens.extend(rest, index);
+                    let paths = tokens.extend(rest, index, Weight::of_arc(edge.score));
                     match &mut tokens.tails[node as usize] {
                         Some(known) => known.merge(paths),
                         unknown => *unknown = Some(paths),
@@ -133,9 +134,9 @@ impl<'a> Tokens<'a> {
         std::iter::successors(link(paths.trail), move |step| link(step.1)).map(|step| step.0)
     }
 
-    fn extend(&mut self, paths: Paths, edge: u32) -> Paths {
+    fn extend(&mut self, paths: Paths, edge: u32, weight: Weight) -> Paths {
         self.trails.push((edge, paths.trail));
-        let weight = paths.weight.times(Weight::of_arc(self.input.edge(edge).score));
+        let weight = paths.weight.times(weight);
         Paths { weight, trail: Some(self.trails.len() as u32 - 1) }
     }
 
@@ -176,52 +177,72 @@ impl<'a> Tokens<'a> {
             return Ok(known.clone());
         }
         let (mut found, first) = (Vec::new(), self.all.len());
-        let start = Walk { node: from, state: Vocabulary::ROOT, gap: Gap::Nothing };
-        self.walks.insert(start, (Paths::EMPTY, ' '));
-        while let Some((walk, (paths, last))) = self.walks.pop_first() {
-            let classes =
-                if walk.state == Vocabulary::ROOT { self.vocabulary.classes.len() } else { 0 };
-            let edges = self.input.edges.range(walk.node);
-            self.steps += edges.len() * (EDGE_STEPS + classes);
-            budget.spend(edges.len() * (EDGE_STEPS + classes))?;
-            for index in edges {
-                let edge = self.input.edge(index);
-                if from > 0 && walk.state == Vocabulary::ROOT && edge.is_gap() {
-                    continue;
-                }
-                let (onward, ended) = self.read(walk, last, edge);
-                let mut matches = self.matches(walk, edge, ended).peekable();
-                if onward == [None, None] && matches.peek().is_none() {
-                    continue;
-                }
-                let paths = self.extend(paths, index);
-                found.extend(matches.map(|(terminal, letter, weight)| {
-                    let paths = Paths { weight: paths.weight.times(weight), ..paths };
-                    Token { terminal, letter, from, to: edge.to, paths }
-                }));
-                let last = if let Letter::Char(c) = edge.letter { c } else { last };
-                for (state, gap) in onward.into_iter().flatten() {
-                    let entry = self.walks.entry(Walk { node: edge.to, state, gap });
-                    entry.and_modify(|known| known.0.merge(paths)).or_insert((paths, last));
+        let start =
+            Walk { state: Vocabulary::ROOT, gap: Gap::Nothing, last: ' ', paths: Paths::EMPTY };
+        let mut by_node = BTreeMap::from([(from, vec![start])]);
+        while let Some((node, mut walks)) = by_node.pop_first() {
+            merge_equal(&mut walks, |walk| (walk.state, walk.gap), |walk| &mut walk.paths);
+            let steps = self.steps;
+            for index in self.input.edges.range(node) {
+                let onward = self.follow(from, index, &walks, &mut found);
+                if !onward.is_empty() {
+                    by_node.entry(self.input.edge(index).to).or_default().extend(onward);
                 }
             }
+            budget.spend(self.steps - steps)?;
+            self.limits.check_chart(self.size() + 2 * found.len())?;
         }
-        let key = |token: &Token| (token.terminal, token.to, token.letter);
-        found.sort_by_key(key);
-        found.dedup_by(|next, token| {
-            let same = key(next) == key(token);
-            if same {
-                token.paths.merge(next.paths);
-            }
-            same
-        });
+        merge_equal(
+            &mut found,
+            |token| (token.terminal, token.to, token.letter),
+            |token| &mut token.paths,
+        );
         self.all.append(&mut found);
         Ok(self.ranges[from as usize].insert(first..self.all.len()).clone())
     }
 
-    /// Where an edge takes a walk whose last character was `last`, and the states whose literals
-    /// it ends.
-    fn read(&self, walk: Walk, last: char, edge: &Edge) -> (Onward, [Option<u32>; 2]) {
+    /// Takes the walks that began at `from` over an edge. Returns those that go on.
+    fn follow(
+        &mut self,
+        from: u32,
+        index: u32,
+        walks: &[Walk],
+        found: &mut Vec<Token>,
+    ) -> Vec<Walk> {
+        let (edge, vocabulary, mut going_on) =
+            (self.input.edge(index), self.vocabulary, Vec::new());
+        let can_read = |walk: &&Walk| match edge.letter {
+            _ if walk.state == Vocabulary::ROOT => from == 0 || !edge.is_gap(),
+            Letter::Char(c) => vocabulary.may_read(walk.state, c),
+            _ => true,
+        };
+        let weight = Weight::of_arc(edge.score);
+        self.steps += EDGE_STEPS + walks.len() + vocabulary.classes.len();
+        for walk in walks.iter().filter(can_read) {
+            self.steps += EDGE_STEPS;
+            let (onward, ended) = self.read(walk, edge);
+            let mut matches = self.matches(walk, edge, ended).peekable();
+            if onward == [None, None] && matches.peek().is_none() {
+                continue;
+            }
+            let paths = self.extend(walk.paths, index, weight);
+            found.extend(matches.map(|(terminal, letter, weight)| {
+                let paths = Paths { weight: paths.weight.times(weight), ..paths };
+                Token { terminal, letter, from, to: edge.to, paths }
+            }));
+            let last = if let Letter::Char(c) = edge.letter { c } else { walk.last };
+            going_on.extend(onward.into_iter().flatten().map(|(state, gap)| Walk {
+                state,
+                gap,
+                last,
+                paths,
+            }));
+        }
+        going_on
+    }
+
+    /// Where an edge takes a walk, and the states whose literals it ends.
+    fn read(&self, walk: &Walk, edge: &Edge) -> (Onward, [Option<u32>; 2]) {
         let child = |state, c| self.vocabulary.child(state, c);
         let plain = |state: Option<u32>| state.map(|state| (state, Gap::Nothing));
         let stay = ([Some((walk.state, walk.gap)), None], [None; 2]);
@@ -229,7 +250,7 @@ impl<'a> Tokens<'a> {
             Letter::None => stay,
             Letter::WordEnd if walk.state == Vocabulary::ROOT => stay,
             Letter::WordEnd => {
-                let gap = if script::is_unspaced(last) { Gap::Nothing } else { Gap::Unspaced };
+                let gap = if script::is_unspaced(walk.last) { Gap::Nothing } else { Gap::Unspaced };
                 let joins = self.input.joins_words
                     && self.vocabulary.goes_on(walk.state, gap == Gap::Unspaced);
                 let joined = joins.then_some((walk.state, gap));
@@ -252,7 +273,7 @@ impl<'a> Tokens<'a> {
     /// The terminals that an edge completes, each with what it stands for and its own weight.
     fn matches(
         &self,
-        walk: Walk,
+        walk: &Walk,
         edge: &Edge,
         ended: [Option<u32>; 2],
     ) -> impl Iterator<Item = (u32, Letter, Weight)> + use<'a> {
@@ -273,4 +294,20 @@ impl<'a> Tokens<'a> {
             .chain(classes)
             .chain(unknown)
     }
+}
+
+/// Sorts by key, and joins the paths of those that have the same.
+fn merge_equal<T, K: Ord>(
+    all: &mut Vec<T>,
+    key: impl Fn(&T) -> K,
+    paths: impl Fn(&mut T) -> &mut Paths,
+) {
+    all.sort_by_key(&key);
+    all.dedup_by(|next, kept| {
+        let same = key(next) == key(kept);
+        if same {
+            paths(kept).merge(*paths(next));
+        }
+        same
+    });
 }

@@ -14,8 +14,10 @@ pub(super) struct Vocabulary {
     children: FxHashMap<(u32, char), u32>,
     /// By trie state.
     pub(super) ending: Lists<u32>,
-    /// By trie state: whether it has any child, and one for a character of an unspaced script.
-    onward: Vec<[bool; 2]>,
+    /// By trie state: a bit for the character of each child, modulo 128.
+    next_characters: Vec<u128>,
+    /// By trie state: it has a child for a character of an unspaced script.
+    goes_on_unspaced: Vec<bool>,
     pub(super) classes: Vec<(u32, Class)>,
     /// A terminal is white space, which is therefore not skipped.
     pub(super) spaces_matter: bool,
@@ -56,10 +58,13 @@ impl Vocabulary {
             }
         }
         vocabulary.ending = Lists::new(vocabulary.children.len() + 1, ending);
-        vocabulary.onward = vec![[false; 2]; vocabulary.ending.len()];
+        vocabulary.next_characters = vec![0; vocabulary.ending.len()];
+        vocabulary.goes_on_unspaced = vec![false; vocabulary.ending.len()];
         for &(state, c) in vocabulary.children.keys() {
-            let [any, unspaced] = &mut vocabulary.onward[state as usize];
-            (*any, *unspaced) = (true, *unspaced || script::is_unspaced(c));
+            // A space can be passed over, so anything may come next.
+            vocabulary.next_characters[state as usize] |=
+                if c == ' ' { u128::MAX } else { 1 << (c as u32 % 128) };
+            vocabulary.goes_on_unspaced[state as usize] |= script::is_unspaced(c);
         }
         vocabulary.is_wordy &= vocabulary.classes.is_empty();
         vocabulary
@@ -85,7 +90,17 @@ impl Vocabulary {
 
     /// Whether a literal can go on from a state; if `unspaced`, with a character of such a script.
     pub(super) fn goes_on(&self, state: u32, unspaced: bool) -> bool {
-        self.onward[state as usize][usize::from(unspaced)]
+        if unspaced {
+            self.goes_on_unspaced[state as usize]
+        } else {
+            self.next_characters[state as usize] != 0
+        }
+    }
+
+    /// A quick test that is false for most characters that cannot come next.
+    #[inline]
+    pub(super) fn may_read(&self, state: u32, c: char) -> bool {
+        self.next_characters[state as usize] >> (c as u32 % 128) & 1 == 1
     }
 
     /// Looks up a folded word.
