@@ -120,7 +120,7 @@ fn from_sentences(args: &Args, path: &Path) -> Result<Grammar> {
             if let Some((file, line)) = fit.unparsed.first().map(|&first| &places[first]) {
                 let (count, all) = (fit.unparsed.len(), sentences.len());
                 eprintln!(
-                    "gstar: warning:  {count} of {all} sentences have no parse; the first is {file}, line {line}"
+                    "gstar: warning: {count} of {all} sentences have no parse; the first is {file}, line {line}"
                 );
             }
             return Ok(grammar);
