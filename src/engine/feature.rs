@@ -125,6 +125,8 @@ impl Plan {
                 .fold(0.0, |sum, (count, _)| sum + count),
         );
         result.total_log_probability = None;
+        // A text that is certain may still have many trees.
+        result.warnings.retain(|warning| !warning.starts_with("nbest has no effect"));
         reweigh(&mut readings, &changes);
         let kept = found.into_iter().filter(|(nth, _)| is_kept[*nth]);
         result.alternatives = kept

@@ -196,15 +196,12 @@ impl Knowledge {
             ("ranking", grammar.is_some() && config.ranking() == api::Ranking::Sentence, only_pcfg),
             ("min_coverage", grammar.is_some() && config.min_coverage.is_some(), only_pcfg),
         ];
-        let idle = idle
-            .into_iter()
-            .filter(|option| option.1)
-            .map(|(name, _, reason)| format!("{name} has no effect: {reason}"));
-        let unused = self
-            .preferences
-            .unused()
-            .map(|name| format!("the scorer {name} has no effect: the formula leaves it out"));
-        idle.chain(unused).collect()
+        let idle =
+            idle.into_iter().filter(|option| option.1).map(|(name, _, reason)| (name, reason));
+        let empty = self.dictionaries.iter().filter(|(_, dictionary)| dictionary.is_empty());
+        let empty = empty.map(|(name, _)| (name.as_str(), "it has no rows"));
+        let all = idle.chain(empty).chain(self.preferences.idle());
+        all.map(|(name, reason)| format!("{name} has no effect: {reason}")).collect()
     }
 }
 
@@ -258,6 +255,14 @@ impl Plan {
             }
             _ => self.choose_among(self.recognize(window, budget)?, budget)?,
         };
+        if result.no_match.is_some()
+            && self.knowledge.grammar.is_some()
+            && self.knowledge.preferences.beam.is_finite()
+        {
+            result
+                .warnings
+                .push("the threshold may have dropped a part of the only parse; lower it".into());
+        }
         if self.config.explain {
             result.explanation.get_or_insert_default().lattice = super::explanation::sketch(window);
         }

@@ -111,6 +111,10 @@ impl Dictionary {
         limits.check_size("the dictionary", self.size)
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.size == 0
+    }
+
     /// The first word that has a sense of this name.
     pub(crate) fn word_of(&self, sense: &str) -> Option<&Name> {
         self.words_of_senses.get(sense)

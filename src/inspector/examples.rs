@@ -22,6 +22,7 @@ pub(super) fn all() -> Value {
             "fileName": "scan.jsonl",
             "input": text!("scan.jsonl"),
             "profile": "paddleocr-v6",
+            "preset": "PRESET_ACCURATE",
             "files": [file!("patterns", "reading.patterns")],
         },
         {
@@ -37,13 +38,12 @@ pub(super) fn all() -> Value {
         },
         {
             "title": "Dictionaries and scorers",
-            "input": "テレビで川で泳ぐ少女を見た",
-            "threshold": 0.4,
+            "input": "公園で見た犬が走る",
+            "threshold": 0.7,
             "files": [
                 file!("grammar", "japanese.fcfg"),
                 file!("dictionary", "frames.tsv"),
                 file!("dictionary", "thesaurus.tsv"),
-                file!("scorer", "senses.tsv"),
                 file!("scorer", "cooccurrence.tsv"),
             ],
         },

@@ -107,10 +107,15 @@ impl Preferences {
         self.scorers.iter().map(|(name, _)| name.as_str())
     }
 
-    /// The scorers that the formula leaves out.
-    pub(crate) fn unused(&self) -> impl Iterator<Item = &str> {
-        let is_unused = |nth| self.formula.as_ref().is_some_and(|formula| !formula.uses(nth));
-        self.names().enumerate().filter(move |&(nth, _)| is_unused(nth)).map(|(_, name)| name)
+    /// The scorers that can have no effect, and why.
+    pub(crate) fn idle(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.scorers.iter().enumerate().filter_map(|(nth, (name, scorer))| {
+            if self.formula.as_ref().is_some_and(|formula| !formula.uses(nth)) {
+                return Some((name.as_str(), "the formula leaves it out"));
+            }
+            let is_empty = matches!(&**scorer, Scorer::Table(table) if table.is_empty());
+            is_empty.then_some((name.as_str(), "it has no rows"))
+        })
     }
 
     /// For each scorer, a table that has its defaults and knows nothing else.

@@ -80,6 +80,10 @@ impl Table {
         }
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.scores.is_empty() && self.defaults == [None; 3]
+    }
+
     /// The score of the clue as it stands, or else of its first spelling that has one.
     pub(crate) fn rate(&self, clue: &Clue) -> Option<f64> {
         let find = |clue: &Clue| self.scores.get(clue).copied();

@@ -66,10 +66,10 @@ pageTest("every example decodes without complaint", async ({ page, texts, pick }
 pageTest("a scan shows its path, corrections, scores, arcs and bindings", async ({ page, texts }) => {
   const [text] = await texts(".after");
   assert.equal((await texts("#lattice .chosen text")).join("").replaceAll("∅", ""), text);
-  assert.ok((await texts("#lattice .corrected text")).includes("車"));
+  assert.ok((await texts("#lattice .corrected text")).includes("図"));
   assert.deepEqual(await texts("#readings th"), ["", "Recognizer", "Grammar", "N-gram", "Total", "Right"]);
   assert.ok((await page.locator("#parse .dependency").count()) >= 4);
-  assert.ok((await texts("#patterns dd")).includes("電車"));
+  assert.ok((await texts("#patterns dd")).includes("本"));
   await page.locator("button.reading").nth(1).click();
   assert.notEqual((await texts(".after"))[0], text);
 });
@@ -83,7 +83,7 @@ pageTest("a weight changes the result", async ({ page, texts }) => {
 pageTest("editing the grammar changes the result, and errors name their place", async ({ page, texts, pick }) => {
   await pick("Speech under a grammar");
   assert.deepEqual(await texts(".after"), ["these trains leave a station"]);
-  await page.getByText("english.fcfg").first().click();
+  await page.locator(".file summary span").click();
   const editor = page.locator(".file textarea");
   await editor.fill((await editor.inputValue()).replaceAll("[NUM=?n]", ""));
   assert.deepEqual(await texts(".after"), ["these train leave a stations"]);
@@ -99,7 +99,7 @@ pageTest("dictionaries and the threshold decide what is kept", async ({ page, te
   await page.locator("input[name=threshold]").fill("0");
   assert.deepEqual(await texts(".analysis.dropped"), []);
   const unpruned = await parses();
-  await page.getByLabel("Use thesaurus.tsv").uncheck();
+  await page.getByLabel("Use frames.tsv").uncheck();
   assert.ok(pruned < unpruned && unpruned < (await parses()));
   await page.locator("#add").selectOption("attachment.rhai");
   assert.ok((await texts("#clues th")).includes("attachment"));

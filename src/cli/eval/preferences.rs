@@ -170,10 +170,10 @@ fn table(rows: &[(String, Vec<Outcome>)], answers: &[Answer]) -> Vec<String> {
         cells.push(vec![
             name.clone(),
             format!("{:.0}", analyses(outcomes)),
-            format!(
-                "{:.1}%",
-                100.0 * (analyses(&rows[0].1) - analyses(outcomes)) / analyses(&rows[0].1).max(1.0)
-            ),
+            match analyses(&rows[0].1) {
+                0.0 => "-".to_owned(),
+                all => format!("{:.1}%", 100.0 * (all - analyses(outcomes)) / all),
+            },
             share(|outcome| outcome.survives),
             share(|outcome| outcome.wins),
             format!("{:.2}%", 100.0 * errors as f64 / characters.max(1) as f64),

@@ -31,6 +31,7 @@ const state = {
   preferences: {},
   /** Each has a role, a name, whether it is off, and its text unless it is in the model folder. */
   files: [],
+  example: null,
   result: null,
   selected: 0,
   /** The right readings, by their record's line. */
@@ -55,6 +56,9 @@ function say(errors, warnings = []) {
   $("result").classList.toggle("stale", errors.length > 0);
 }
 
+/** The page asks for alternatives and dependencies whether or not the input can have any. */
+const concernsUser = (warning) => !/^(nbest|dependencies) has no effect/.test(warning);
+
 let running = new AbortController();
 /** Input that has yet to be read. */
 let unread = null;
@@ -71,7 +75,7 @@ async function refresh(pause = 120) {
     const body = record() && JSON.stringify({ config: config(), segments: [record().segment] });
     const result = body && (await post("decode", "application/json", body, signal)).results[0];
     $("status").value = result ? `${Math.round(performance.now() - started)} ms` : "";
-    say(result?.error ? [result.error.message] : [], [...state.notes, ...(result?.warnings ?? [])]);
+    say(result?.error ? [result.error.message] : [], [...state.notes, ...(result?.warnings ?? []).filter(concernsUser)]);
     if (!result?.error) show({ result, selected: 0 });
   } catch (error) {
     if (!signal.aborted) say([error.message]);
@@ -88,6 +92,7 @@ function config() {
     ...record().config,
     model: $("model").value,
     profile: $("profile").value ? { name: $("profile").value } : record().config?.profile,
+    preset: $("preset").value,
     reading: $("reading").checked,
     weights: state.weights,
     nbest: ALTERNATIVES,
@@ -140,6 +145,13 @@ function showRecords({ records, notes }) {
   $("segment").hidden = records.length < 2;
 }
 
+/** The profile of an example's lattice would mislead on any other input. */
+function leaveExample() {
+  if (state.example?.fileName && $("profile").value === state.example.profile) $("profile").value = "";
+  for (const button of $("examples").children) button.removeAttribute("aria-pressed");
+  state.example = null;
+}
+
 function setInput(content, fileName) {
   unread = content;
   $("input").value = fileName ? "" : content;
@@ -148,7 +160,7 @@ function setInput(content, fileName) {
 }
 
 async function open(file) {
-  if (!/\.(f?cfg|pcfg|gram|jsgf|abnf|grxml)$/.test(file.name)) return setInput(file, file.name);
+  if (!/\.(f?cfg|pcfg|gram|jsgf|abnf|grxml)$/.test(file.name)) return (leaveExample(), setInput(file, file.name));
   state.files = [{ role: "grammar", name: file.name, text: await file.text() }, ...state.files.filter(({ role }) => role !== "grammar")];
   showControls();
   refresh(0);
@@ -208,17 +220,19 @@ function addFile({ target }) {
 function pick(example) {
   Object.assign(state, { weights: {}, preferences: { threshold: example.threshold }, files: structuredClone(example.files ?? []) });
   $("profile").value = example.profile ?? "";
+  $("preset").value = example.preset ?? "PRESET_DEFAULT";
   $("formula").value = "";
   $("reading").checked = example.reading;
   for (const button of $("examples").children) button.setAttribute("aria-pressed", button.textContent === example.title);
   showControls();
   setInput(example.input, example.fileName);
+  state.example = example;
 }
 
 function listen() {
-  $("input").oninput = () => ((unread = $("input").value), refresh(250));
+  $("input").oninput = () => (leaveExample(), (unread = $("input").value), refresh(250));
   $("file").onchange = ({ target }) => (target.files[0] && open(target.files[0]), (target.value = ""));
-  for (const id of ["segment", "profile", "model", "reading", "formula"]) $(id).oninput = () => refresh();
+  for (const id of ["segment", "profile", "model", "preset", "reading", "formula"]) $(id).oninput = () => refresh();
   $("reset").onclick = () => ((state.weights = {}), showControls(), refresh(0));
   $("add").onchange = addFile;
   $("marking").onsubmit = (event) => (event.preventDefault(), mark({ text: $("truth").value, clues: [] }));

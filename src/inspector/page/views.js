@@ -44,7 +44,10 @@ function readings(alternatives, { selected, select, truth, mark }) {
     const by = change(score, source);
     return html("td", { class: classes({ score: true, gain: by > 0, even: Math.abs(by) < 0.005 }), "--share": Math.abs(by) / widest }, signed(by));
   };
-  const clues = (alternative) => (alternative.clues ?? []).filter((clue) => clue.form !== "CLUE_FORM_RULE").map((clue) => clue.clue);
+  // Rules and open roles depend on the grammar and the dictionaries, so they are no part of an answer.
+  const clues = (alternative) => (alternative.clues ?? [])
+    .filter(({ form, clue }) => form !== "CLUE_FORM_RULE" && !clue.startsWith("/"))
+    .map(({ clue }) => clue);
   const rows = alternatives.map((alternative, nth) => {
     const text = alternative.text ?? "";
     // Trees of one text differ only in their clues.
