@@ -158,9 +158,12 @@ impl Report<'_> {
         }
         lines.extend(truth.map(|truth| line("truth", truth)));
         lines.extend(result.parse_count.map(|count| line("parses", &count.to_string())));
-        // The list of alternatives was asked for here, not by the user.
-        let warnings =
-            result.warnings.iter().filter(|warning| !warning.starts_with("nbest has no effect"));
+        // This command asks for alternatives and dependencies whether or not there can be any.
+        let unasked = ["nbest has no effect", "dependencies has no effect"];
+        let warnings = result
+            .warnings
+            .iter()
+            .filter(|warning| !unasked.iter().any(|start| warning.starts_with(start)));
         lines.extend(warnings.map(|warning| line("warning", warning)));
         lines
     }
