@@ -34,6 +34,12 @@ pub(crate) fn fold_cluster(cluster: &str, mut emit: impl FnMut(char)) {
     }
 }
 
+/// The number of code points in a label or a word, for which `chars().count()` is slow to start.
+#[inline]
+pub(crate) fn length(short: &str) -> usize {
+    if single(short).is_some() { 1 } else { short.chars().fold(0, |count, _| count + 1) }
+}
+
 /// The character, if the text has exactly one.
 #[inline]
 pub(crate) fn single(text: &str) -> Option<char> {
@@ -54,11 +60,13 @@ pub(crate) fn fold_common(c: char) -> Option<char> {
 }
 
 /// Splits text into characters, each with the marks that combine with it.
+#[inline]
 pub(crate) fn clusters(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
-        let mut chars = text.char_indices();
-        chars.next()?;
-        let end = chars.find(|&(_, c)| !combines(c)).map_or(text.len(), |(at, _)| at);
+        let mut end = text.chars().next()?.len_utf8();
+        while let Some(mark) = text[end..].chars().next().filter(|&c| combines(c)) {
+            end += mark.len_utf8();
+        }
         let (cluster, rest) = text.split_at(end);
         text = rest;
         Some(cluster)

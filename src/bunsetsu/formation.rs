@@ -34,7 +34,7 @@ impl Costs {
         [f32::from(self.0[0][chain]) / -Cost::PER_NAT, f32::from(self.0[1][chain]) / -Cost::PER_NAT]
     }
 
-    #[inline]
+    #[inline(always)]
     fn sum(a: &Roles<Cost>, b: &Roles<Cost>, both: &[Cost; CHAINS]) -> Self {
         let mut sum = Self::default();
         for ends in 0..2 {
@@ -141,7 +141,7 @@ impl Formation {
 
     /// The costs of `next` as a word's first character and as a whole word, the share of unknown
     /// words included.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn start(&self, next: Letter) -> Costs {
         Costs::sum(
             &self.scripts[script_row(None, next)],
@@ -152,7 +152,7 @@ impl Formation {
 
     /// The costs of `next` as an inner character and as the last: after `previous` as an inner
     /// character, and as the first.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn extend(&self, previous: Letter, next: Letter) -> [Costs; 2] {
         let id = usize::from(previous.id);
         let (first, end) = (self.first_pairs[id] as usize, self.first_pairs[id + 1] as usize);
@@ -163,7 +163,7 @@ impl Formation {
         [widen(&self.pairs[2 * (first + nth)]), widen(&self.pairs[2 * (first + nth) + 1])]
     }
 
-    #[inline]
+    #[inline(always)]
     fn backed_off(&self, letter: Letter, is_first: bool, next: Letter) -> Costs {
         let history = Some(History { letter, is_first });
         let backoff = &self.backoffs[usize::from(letter.id)][usize::from(is_first)];

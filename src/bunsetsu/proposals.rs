@@ -4,7 +4,7 @@ use super::lexicon::{Index, Lexicon};
 use crate::trie::Trie;
 
 /// How far a word may reach on either side of the gap.
-pub(crate) const REACH: usize = 5;
+pub(crate) const REACH: usize = 10;
 
 /// Every two-character start of a word as (second, first, node), sorted: the trie read backwards
 /// for one step, so that a gap at the start of a word needs no walk over the whole alphabet.

@@ -12,6 +12,8 @@ const NONE: u32 = u32::MAX;
 /// A chain's value is its cost above the position's best, and in these low bits the word's length.
 const LENGTH_BITS: u32 = 10;
 const DEAD: i32 = 1 << 29;
+/// Classes are connected this many at a time. Few positions have more, so the loop is predictable.
+const GROUP: usize = 4;
 
 /// A folded character, and whether a word may start with it and go on with it.
 #[derive(Debug, Clone, Copy)]
@@ -73,8 +75,21 @@ pub(crate) struct Chart {
 /// The unknown words under way, a chain in each lane: after an inner character, and after a first.
 type Unfinished = [[i32; CHAINS]; 2];
 
+/// The best parse, with the widest vector instructions that the processor has.
+#[multiversion::multiversion(targets("x86_64+avx2+bmi2"))]
+pub(crate) fn parse(
+    chart: &mut Chart,
+    grammar: &Grammar,
+    indexes: &[&Index],
+    text: &[Input],
+    settings: Settings,
+) -> Vec<Word> {
+    chart.parse(grammar, indexes, text, settings)
+}
+
 impl Chart {
-    pub(crate) fn parse(
+    #[inline(always)]
+    fn parse(
         &mut self,
         grammar: &Grammar,
         indexes: &[&Index],
@@ -110,11 +125,7 @@ impl Chart {
             if input.may_start && !overtaken
                 || unfinished.is_none() && self.positions[at + 1].first == NONE
             {
-                let ceiling = self.positions[at].best + width;
-                let items = chain(&self.items, self.positions[at].first);
-                self.alive.extend(
-                    items.filter(|item| item.cost <= ceiling).map(|item| (item.class, item.cost)),
-                );
+                self.gather(at, width);
                 for (index, nth) in indexes.iter().zip(0..) {
                     self.add_known_words(grammar, (index, nth), text, at, width, settings.open_end);
                 }
@@ -133,7 +144,7 @@ impl Chart {
         self.trace_back(&grammar.classes, text, settings.open_end)
     }
 
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, end: usize, item: Item) {
         let position = &mut self.positions[end];
         position.best = position.best.min(item.cost);
@@ -143,7 +154,7 @@ impl Chart {
         });
     }
 
-    #[inline]
+    #[inline(always)]
     fn connect(&self, classes: &Classes, class: Class) -> u32 {
         let row = classes.leading_to(class);
         self.alive.iter().fold(u32::MAX, |best, &(last, cost)| {
@@ -151,7 +162,7 @@ impl Chart {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_known_words(
         &mut self,
         grammar: &Grammar,
@@ -214,7 +225,7 @@ impl Chart {
 
     /// Takes all the word-formation chains over the character at `at`. Returns those that go on, if
     /// any is within `width`.
-    #[inline]
+    #[inline(always)]
     fn add_unknown_words(
         &mut self,
         grammar: &Grammar,

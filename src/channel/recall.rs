@@ -123,8 +123,8 @@ impl KnownLines {
         for line in lines {
             let edits = align::align(&line.folded, &text);
             let score = own_score + recall.score(&edits);
+            lattice.start_arc(lattice.end() + body.end(), score);
             if line.folded == text {
-                lattice.add_arc(lattice.end() + body.end(), "", score, Origin::CONTEXT);
                 path.iter().for_each(|arc| lattice.extend_like(body, arc));
                 continue;
             }
@@ -137,7 +137,7 @@ impl KnownLines {
                 };
                 places.extend((!matches!(edit, Edit::OnlyRight(_))).then_some(last));
             }
-            lattice.add_arc(lattice.end() + body.end(), "", score, Origin::CONTEXT);
+
             let mut done = 0;
             for cluster in script::clusters(&line.written) {
                 lattice.extend_arc(cluster, places.get(done).copied().unwrap_or(last.after()));

@@ -297,7 +297,7 @@ struct Offsets {
 
 impl Offsets {
     fn at(&mut self, text: &str, bytes: usize) -> u32 {
-        self.characters += text[self.bytes..bytes].chars().count() as u32;
+        self.characters += script::length(&text[self.bytes..bytes]) as u32;
         self.bytes = bytes;
         self.characters
     }

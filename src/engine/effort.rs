@@ -21,7 +21,7 @@ pub(super) struct Effort {
     pub(super) certain_width: f32,
     /// Of the paths that confidences count.
     pub(super) posterior_width: f32,
-    /// Whether the grammar helps to choose the text when there is an n-gram model too.
+    /// Whether the grammar proposes and chooses text when there is an n-gram model too.
     pub(super) joint: bool,
     pub(super) exact: bool,
 }
@@ -31,7 +31,7 @@ impl Effort {
         candidate_width: 6.0,
         candidates: 8,
         ctc: ctc::Pruning { overlap: 2e-3, width: 6.0, texts: 12 },
-        edit_width: 6.0,
+        edit_width: 5.0,
         graph_width: 15.0,
         beam: Beam { width: 4.0, places: 4, parse_width: 8.0, unknown_width: 5.0, parses: 12 },
         certain_width: 5.0,

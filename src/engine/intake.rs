@@ -87,7 +87,7 @@ impl Cutter {
         while let Some(position) = sausage.positions().get(self.scanned) {
             let label = sausage.label(&position.own);
             self.scanned += 1;
-            self.length += (label.chars().count() * EMPTY_POSITIONS_A_CHARACTER).max(1);
+            self.length += (script::length(label) * EMPTY_POSITIONS_A_CHARACTER).max(1);
             let characters = self.length / EMPTY_POSITIONS_A_CHARACTER;
             if self.cut.is_some() && characters > CONTEXT {
                 return std::mem::take(self).cut;

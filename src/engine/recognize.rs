@@ -59,7 +59,11 @@ impl Plan {
             .edits
             .as_ref()
             .is_some_and(|edits| edits.lexicon + edits.lexicon_insertion > 0.0);
-        let grammar = self.model.grammar.as_ref().filter(|_| proposes && !self.config.reading);
+        let grammar = self
+            .model
+            .grammar
+            .as_ref()
+            .filter(|_| proposes && self.effort.joint && !self.config.reading);
         let user_words = grammar.and(self.user_words.as_ref()).map(|words| &words.lexicon);
         grammar.map(|grammar| &grammar.get().lexicon).into_iter().chain(user_words).collect()
     }

@@ -50,7 +50,10 @@ impl<'a> Document<'a> {
                 let mut parts: Vec<&str> = self.name.split('/').collect();
                 parts.pop();
                 for part in path.split('/').filter(|&part| part != ".") {
-                    if part == ".." { drop(parts.pop()?) } else { parts.push(part) }
+                    match part {
+                        ".." => _ = parts.pop()?,
+                        _ => parts.push(part),
+                    }
                 }
                 catalog.texts.get(&parts.join("/")).map(|text| &**text)
             }

@@ -16,6 +16,7 @@ pub(crate) fn element_bytes(element_type: ElementType) -> usize {
 
 /// Fills `found` with the columns that reach the selection's floor, and their ranks.
 /// Fails with the column and value of a score that is not valid.
+#[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl", "x86_64+avx2"))]
 pub(crate) fn select(
     row: &[u8],
     element_type: ElementType,
@@ -34,7 +35,7 @@ pub(crate) fn select(
 }
 
 /// Without the branches of a general conversion, which would keep the scan from vectorising.
-#[inline]
+#[inline(always)]
 fn widen_half(bytes: [u8; 2]) -> f32 {
     let bits = u32::from(u16::from_le_bytes(bytes));
     let (exponent, shifted) = (bits & 0x7c00, (bits & 0x7fff) << 13);
@@ -46,7 +47,7 @@ fn widen_half(bytes: [u8; 2]) -> f32 {
     f32::from_bits(magnitude.to_bits() | (bits & 0x8000) << 16)
 }
 
-#[inline]
+#[inline(always)]
 fn scan<const BYTES: usize>(
     row: &[[u8; BYTES]],
     number: impl Fn([u8; BYTES]) -> f32,

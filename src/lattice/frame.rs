@@ -171,7 +171,7 @@ impl<'a> Frame<'a> {
         if let [only] = &self.candidates[..]
             && only.weight == 1.0
         {
-            self.offset -= if is_unprinted(only) { selection.blank_penalty } else { 0.0 };
+            self.offset += if is_unprinted(only) { 0.0 } else { selection.blank_penalty };
             return;
         }
         let penalty = (-selection.blank_penalty).exp();
@@ -183,7 +183,8 @@ impl<'a> Frame<'a> {
         }
         self.candidates.sort_by(|a, b| b.weight.total_cmp(&a.weight));
         let (best, floor) = (self.candidates[0].weight, (-selection.width).exp());
-        self.offset += best.ln();
+        // Raising every score by the penalty changes no ranking, and leaves silence free.
+        self.offset += best.ln() + selection.blank_penalty;
         self.candidates.iter_mut().for_each(|candidate| candidate.weight /= best);
         let kept = self
             .candidates

@@ -129,22 +129,34 @@ impl Lattice {
 
     /// Adds an arc from the end node to a later one.
     pub(crate) fn add_arc(&mut self, to: u32, label: &str, score: f32, origin: Origin) {
-        debug_assert!(to > self.end());
-        let first_symbol = self.symbols.len() as u32;
-        self.arcs.push(Arc { to, score, first_symbol, end_symbol: first_symbol });
+        self.start_arc(to, score);
         self.extend_arc(label, origin);
     }
 
+    /// Adds an arc whose label is empty until it is extended.
+    #[inline]
+    pub(crate) fn start_arc(&mut self, to: u32, score: f32) {
+        debug_assert!(to > self.end());
+        let first_symbol = self.symbols.len() as u32;
+        self.arcs.push(Arc { to, score, first_symbol, end_symbol: first_symbol });
+    }
+
     /// Appends to the label of the arc added last.
+    #[inline]
     pub(crate) fn extend_arc(&mut self, label: &str, origin: Origin) {
-        for cluster in script::clusters(label) {
-            let mut spelling_start = self.spellings.len() as u32;
-            self.spellings.push_str(cluster);
+        let mut spelling_start = self.spellings.len() as u32;
+        self.spellings.push_str(label);
+        if let Some(folded) = script::single(label).and_then(script::fold_common) {
             let spelling_end = self.spellings.len() as u32;
-            script::fold_cluster(cluster, |folded| {
-                self.symbols.push(Symbol { folded, origin, spelling_start, spelling_end });
-                spelling_start = spelling_end;
-            });
+            self.symbols.push(Symbol { folded, origin, spelling_start, spelling_end });
+        } else {
+            for cluster in script::clusters(label) {
+                let spelling_end = spelling_start + cluster.len() as u32;
+                script::fold_cluster(cluster, |folded| {
+                    self.symbols.push(Symbol { folded, origin, spelling_start, spelling_end });
+                    spelling_start = spelling_end;
+                });
+            }
         }
         if let Some(arc) = self.arcs.last_mut() {
             arc.end_symbol = self.symbols.len() as u32;
@@ -233,7 +245,7 @@ impl Lattice {
 
     /// Adds an arc with the label of another lattice's.
     pub(crate) fn copy_arc(&mut self, to: u32, other: &Self, arc: &Arc, score: f32) {
-        self.add_arc(to, "", score, Origin::CONTEXT);
+        self.start_arc(to, score);
         self.extend_like(other, arc);
     }
 
@@ -337,7 +349,7 @@ pub(crate) fn labels_of(text: &str, unit: Unit) -> impl Iterator<Item = (&str, O
             _ => script::clusters(rest).next()?,
         };
         let start = position;
-        position += label.chars().count() as u32;
+        position += script::length(label) as u32;
         rest = &rest[label.len()..];
         Some((label, Origin { start, end: position }))
     })

@@ -150,7 +150,7 @@ impl Sausage {
 
     /// Adds a choice as an arc to the lattice's next node.
     pub(crate) fn add_arc(&self, choice: &Choice, score: f32, lattice: &mut Lattice) {
-        lattice.add_arc(lattice.end() + 1, "", score, Origin::CONTEXT);
+        lattice.start_arc(lattice.end() + 1, score);
         self.parts(choice).for_each(|(text, origin)| lattice.extend_arc(text, origin));
     }
 

@@ -159,16 +159,24 @@ fn expand(columns: &Columns, queues: &mut Queues, node: u32, budget: &mut Budget
 /// The arc's score with its bonuses, and how much of that the grammar is expected to take back.
 fn channel_score(columns: &Columns, arc: &Arc, grammar_refund: f32) -> (f32, f32) {
     let (lattice, scorer) = (columns.lattice, columns.scorer);
-    let (mut characters, mut rarity) = (0.0, 0.0);
-    for c in lattice.folded(arc).filter(|c| !c.is_whitespace()) {
+    let (mut characters, mut rarity, mut excess) = (0.0, 0.0, 0.0);
+    for symbol in lattice.label(arc).iter().filter(|symbol| !symbol.folded.is_whitespace()) {
+        // … folds to three dots that predict each other, and must not be paid for three.
+        if symbol.is_tail() {
+            excess += columns.language_of_arcs().refund_of_a_character();
+            continue;
+        }
         characters += 1.0;
         if let Some(model) = scorer.language.ngram.filter(|_| scorer.rarity_bonus != 0.0) {
-            rarity += TYPICAL_UNIGRAM - model.unigram(c).max(LOWEST_UNIGRAM);
+            rarity += TYPICAL_UNIGRAM - model.unigram(symbol.folded).max(LOWEST_UNIGRAM);
         }
     }
     let tokens = if lattice.unit == Unit::Word { f32::min(characters, 1.0) } else { characters };
     let refund = characters * grammar_refund;
-    (arc.score + tokens * scorer.length_bonus + rarity * scorer.rarity_bonus + refund, refund)
+    (
+        arc.score + tokens * scorer.length_bonus + rarity * scorer.rarity_bonus + refund - excess,
+        refund,
+    )
 }
 
 impl Columns<'_> {

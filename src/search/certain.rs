@@ -1,7 +1,7 @@
 //! The short way for a single path, when only its words are wanted.
 
 use super::{Parse, Scorer, Source, Step, Token, Workspace};
-use crate::bunsetsu::viterbi::{Input, Settings, Word};
+use crate::bunsetsu::viterbi::{self, Input, Settings, Word};
 use crate::bunsetsu::{EITHER_START, Grammar};
 use crate::lattice::{Lattice, Origin};
 
@@ -23,7 +23,7 @@ impl Workspace {
         }));
         let indexes: Vec<_> = scorer.lexicons().map(|lexicon| &lexicon.spellings).collect();
         let settings = Settings { open_start: scorer.open_start, open_end: scorer.open_end, width };
-        let words = self.chart.parse(grammar, &indexes, &self.inputs, settings);
+        let words = viterbi::parse(&mut self.chart, grammar, &indexes, &self.inputs, settings);
 
         let is_context = |step: &Step| lattice.symbol(step.symbol).origin == Origin::CONTEXT;
         let inside =

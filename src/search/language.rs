@@ -138,6 +138,11 @@ impl Language<'_> {
         }
     }
 
+    pub(super) fn refund_of_a_character(&self) -> f32 {
+        let over_words = self.ngram.is_some_and(|model| model.vocabulary.tokens == Tokens::Words);
+        if over_words { 0.0 } else { self.ceiling() }
+    }
+
     /// The most that the n-gram model can add for one character.
     pub(super) fn ceiling(&self) -> f32 {
         self.weight * self.typical()

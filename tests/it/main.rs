@@ -5,6 +5,7 @@ mod decode;
 mod engine;
 mod knowledge;
 mod models;
+mod server;
 mod streaming;
 mod support;
 mod syntax;
