@@ -154,12 +154,28 @@ impl Chart {
         });
     }
 
+    /// Lists the position's items that are within the width, and repeats the last to fill a group.
+    #[inline(always)]
+    fn gather(&mut self, at: usize, width: u32) {
+        let Position { best, first } = self.positions[at];
+        for item in chain(&self.items, first) {
+            self.alive.push((item.class, item.cost));
+            self.alive.truncate(self.alive.len() - usize::from(item.cost > best + width));
+        }
+        let count = self.alive.len();
+        self.alive.extend_from_slice(&[self.alive[count - 1]; GROUP - 1]);
+        self.alive.truncate(count.next_multiple_of(GROUP));
+    }
+
     #[inline(always)]
     fn connect(&self, classes: &Classes, class: Class) -> u32 {
-        let row = classes.leading_to(class);
-        self.alive.iter().fold(u32::MAX, |best, &(last, cost)| {
-            best.min(cost + u32::from(row[usize::from(last)].0))
-        })
+        let (row, mut best) = (classes.leading_to(class), u32::MAX);
+        for group in self.alive.as_chunks::<GROUP>().0 {
+            for &(last, cost) in group {
+                best = best.min(cost + u32::from(row[usize::from(last)].0));
+            }
+        }
+        best
     }
 
     #[inline(always)]

@@ -174,7 +174,7 @@ impl Plan {
             } else if !self.effort.exact {
                 steps.iter_mut().for_each(|step| *step = self.profile.confidence.apply(*step));
             }
-            let confidences = Some((steps, search.text_probability(&parse, &posteriors)));
+            let confidences = Some((steps, search.text_probability(&parse, &posteriors, budget)?));
             readings.push(Reading { parse, confidences });
         }
         Ok((readings, Some(total)))

@@ -136,7 +136,12 @@ impl Search<'_> {
     }
 
     /// The probability of the parse's text, summed over all its paths and parses.
-    pub(crate) fn text_probability(&self, parse: &Parse, posteriors: &Posteriors) -> f32 {
+    pub(crate) fn text_probability(
+        &self,
+        parse: &Parse,
+        posteriors: &Posteriors,
+        budget: &mut Budget,
+    ) -> Result<f32> {
         let (trellis, mut text) = (self.trellis, Vec::new());
         for &(edge, _) in parse.edges.iter().rev() {
             self.characters_backwards(&trellis.edges[edge as usize], |c| text.push(c));
@@ -145,7 +150,7 @@ impl Search<'_> {
         let mut heads = vec![NONE; trellis.states.len()];
         let mut sums: Vec<(usize, f64, u32)> = vec![(0, 1.0, NONE)];
         heads[self.last as usize] = 0;
-        let (mut total, mut characters) = (0.0, Vec::new());
+        let (mut total, mut characters, mut beyond) = (0.0, Vec::new(), Vec::new());
         for ways in posteriors.transitions.chunk_by(|a, b| a.edge == b.edge) {
             let edge = &trellis.edges[ways[0].edge as usize];
             let mut next = heads[edge.to as usize];
@@ -153,8 +158,16 @@ impl Search<'_> {
             if next != NONE {
                 self.characters_backwards(edge, |c| characters.push(c));
             }
+            beyond.clear();
             while let Some(&(done, sum, later)) = sums.get(next as usize) {
+                beyond.push((done, sum));
                 next = later;
+            }
+            // Left unmerged, the lists grow with the number of paths.
+            beyond.sort_by_key(|entry: &(usize, f64)| entry.0);
+            beyond.dedup_by(|entry, kept| (entry.0 == kept.0).then(|| kept.1 += entry.1).is_some());
+            budget.spend(8 * beyond.len() * ways.len())?;
+            for &(done, sum) in &beyond {
                 for way in ways.iter().filter(|_| text[done..].starts_with(&characters)) {
                     let (done, sum) = (done + characters.len(), sum * f64::from(way.ratio));
                     if trellis.states[way.from as usize].best_edge == NONE && done == text.len() {
@@ -171,6 +184,6 @@ impl Search<'_> {
                 }
             }
         }
-        (total / posteriors.relative_total).min(1.0) as f32
+        Ok((total / posteriors.relative_total).min(1.0) as f32)
     }
 }

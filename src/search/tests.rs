@@ -172,7 +172,10 @@ fn check(scorer: &Scorer, lattice: &Lattice) {
         let text = text_of(parse, lattice, scorer.kana);
         close(parse.scores.total(), expected);
         close(best_of_text.remove(&text).expect("a text comes once"), expected);
-        close(search.text_probability(parse, &posteriors).into(), share(&|_, other| other == text));
+        close(
+            search.text_probability(parse, &posteriors, budget).unwrap().into(),
+            share(&|_, other| other == text),
+        );
     }
 }
 

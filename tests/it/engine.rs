@@ -183,6 +183,14 @@ fn alternatives_are_distinct_ranked_and_share_the_probability() {
 }
 
 #[test]
+fn one_text_by_many_paths_is_cheap_to_weigh() {
+    let result =
+        decode(json!({"nbest": 8}), &Segment::from_slots([[("nbesta", 0.1), ("", 0.1)]; 3]));
+    assert_eq!(result.alternatives.len(), 4);
+    assert!((result.alternatives.iter().map(|a| a.confidence.unwrap()).sum::<f32>()) < 1.001);
+}
+
+#[test]
 fn spans_carry_times_and_boxes() {
     let frame = |label| json!({"candidates": [{"label": label}]});
     let place = |left: u32| json!({"boundingBox": {"left": left, "top": left / 10, "right": left + 9, "bottom": 20}});

@@ -121,7 +121,8 @@ fn the_form_example_corrects_fields_and_refuses_other_lines() {
 fn the_an4_example_hears_a_spelled_code() {
     let slf = "VERSION=1.0\nN=4 L=5\nI=0\nI=1\nI=2\nI=3\nJ=0 S=0 E=1 W=ERASE a=-9\nJ=1 S=1 E=2 W=SEE a=-5\n\
                J=2 S=1 E=2 W=C. a=-6\nJ=3 S=2 E=3 W=FOR a=-5\nJ=4 S=2 E=3 W=FOUR a=-6\n";
-    let files = ["--grammar", "examples/an4/grammar.pcfg", "--profile", "examples/an4/profile.toml"];
+    let files =
+        ["--grammar", "examples/an4/grammar.pcfg", "--profile", "examples/an4/profile.toml"];
     let tree = succeed(&[&["decode", "--output", "tree"], &files[..]].concat(), slf);
     assert_eq!(tree, "(Utterance (Edit erase) (Code c (Number four)))\n");
 }

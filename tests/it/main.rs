@@ -3,6 +3,7 @@
 mod correction;
 mod decode;
 mod engine;
+mod grammars;
 mod knowledge;
 mod models;
 mod server;
