@@ -27,7 +27,7 @@ from numpy.typing import NDArray
 from pyctcdecode import Alphabet, BeamSearchDecoderCTC, LanguageModel
 
 BEAMS = [4, 8, 16, 32]
-PRESETS = ["fast", "default", "accurate"]
+SETTINGS = ["fast --beam 3", "fast", "fast --beam 5", "fast --beam 6.5", "default", "accurate"]
 ROUNDS = 3
 
 
@@ -149,7 +149,7 @@ def run_pyctcdecode(lines: list[Line], binary: str) -> dict[str, Run]:
 
 
 def run_gstar(gstar: str, lattices: Path, preset: str) -> Run:
-    flags = ["--profile", "paddleocr-v6", "--preset", preset, "--text-only", "--json"]
+    flags = ["--profile", "paddleocr-v6", "--preset", *preset.split(), "--text-only", "--json"]
     report = json.loads(subprocess.check_output([gstar, "eval", str(lattices), *flags]))
     return Run(report["error_percent"], report["cpu_ms_per_segment"])
 
@@ -176,7 +176,7 @@ def main() -> None:
     lattices = Path(data, "ocr/ppocrv6-heavy.jsonl.zst")
     lines = [read_line(record) for record in unpacked(lattices).splitlines()]
     peer = run_flashlight(lines, binary)
-    ours = {p: min(run_gstar(gstar, lattices, p) for _ in range(ROUNDS)) for p in PRESETS}
+    ours = {p: min(run_gstar(gstar, lattices, p) for _ in range(ROUNDS)) for p in SETTINGS}
     runs = {"gstar": ours, "flashlight-text + KenLM": peer}
     runs["pyctcdecode + KenLM"] = run_pyctcdecode(lines, binary)
 
@@ -185,7 +185,7 @@ def main() -> None:
     print(f"{'':36} errors %  CPU ms a line    MB")
     for name, settings in runs.items():
         for setting, run in settings.items():
-            command = [*decoding, "--preset", setting] if settings is ours else loading
+            command = [*decoding, "--preset", *setting.split()] if settings is ours else loading
             label, megabytes = f"{name}, {setting}", usage(command).megabytes
             print(f"{label:36} {run.errors:8.2f} {run.milliseconds:14.3f} {megabytes:5.0f}")
     for setting, run in peer.items():
@@ -194,7 +194,7 @@ def main() -> None:
             milliseconds, preset = min(as_good)
             print(f"flashlight {setting}: {preset} errs no more, {run.milliseconds / milliseconds:.1f} times as fast")
         else:
-            print(f"flashlight {setting}: every preset errs more")
+            print(f"flashlight {setting}: every setting of gstar errs more")
     plot(runs, picture)
 
 

@@ -23,6 +23,9 @@ const SCRIPT_SIZES: [f64; SCRIPTS] = [20_000.0, 90.0, 100.0, 10.0, 26.0, 26.0, 5
 /// For each chain: the word goes on after the character, and the word ends with it.
 type Roles<T> = [[T; CHAINS]; 2];
 
+/// After an inner character, and after a first.
+type PairCounts = [Roles<f64>; 2];
+
 /// Sums of [`Cost`]s.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Costs(pub(crate) Roles<u16>);
@@ -195,7 +198,7 @@ impl Formation {
         );
         let mut scripts = vec![Roles::default(); HISTORIES * SCRIPTS];
         let mut letters = vec![Roles::default(); 2 * alphabet.len()];
-        let mut pairs: BTreeMap<(Letter, Letter), [Roles<f64>; 2]> = BTreeMap::new();
+        let mut pairs: BTreeMap<(Letter, Letter), PairCounts> = BTreeMap::new();
         for (chain, words) in words.iter().enumerate() {
             for (history, next, ends) in words.iter().flat_map(|word| alphabet.steps(word)) {
                 scripts[script_row(history, next)][ends][chain] += 1.0;
@@ -225,7 +228,7 @@ impl Formation {
     }
 
     /// Adds one letter's pairs. Each count loses one, so that a pair seen once need not be stored.
-    fn add_pairs(&mut self, family: &[((Letter, Letter), [Roles<f64>; 2])]) {
+    fn add_pairs(&mut self, family: &[((Letter, Letter), PairCounts)]) {
         let previous = family[0].0.0;
         let sum = |first: usize, chain: usize, most: f64| {
             1.0 + family
@@ -239,7 +242,7 @@ impl Formation {
         self.backoffs[usize::from(previous.id)] = from_fn(|first| {
             from_fn(|chain| Cost::of(sum(first, chain, 1.0) / totals[first][chain]))
         });
-        let repeated = |counts: &[Roles<f64>; 2]| {
+        let repeated = |counts: &PairCounts| {
             counts.as_flattened().as_flattened().iter().any(|&count| count > 1.0)
         };
         for &((_, next), counts) in family.iter().filter(|pair| repeated(&pair.1)) {

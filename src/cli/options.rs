@@ -55,6 +55,9 @@ pub(super) struct Args {
     /// How hard to search
     #[arg(long, default_value = "default")]
     preset: Preset,
+    /// The beam's width, from 1 to 20 [default: 4 if fast, 10 if accurate, and otherwise 7]
+    #[arg(long, value_name = "NATS")]
+    beam: Option<f32>,
     /// What makes a parse the best
     #[arg(long, default_value = "stochastic")]
     method: Method,
@@ -143,6 +146,7 @@ impl Args {
             profile: self.profile.as_ref().map(source).transpose()?,
             weights: Some(weights).filter(|weights| *weights != Weights::default()),
             reading: self.reading,
+            beam: self.beam,
             whole_sentences: self.whole_sentences,
             nbest: self.nbest.unwrap_or(0),
             phrases: self

@@ -67,7 +67,7 @@ impl Decoder {
         let user_words = user_words(config, &model, resources)?;
         let mut plan = Plan {
             limits: resources.limits.clone(),
-            effort: Effort::of(config.preset()),
+            effort: Effort::of(config.preset(), config.beam)?,
             model_version: format!("{name}@{}", model.version),
             weights: weights(profile.weights, given)?,
             corrects: given.language != Some(0.0) && config.method() != Method::LeastBunsetsu,
@@ -143,6 +143,7 @@ impl Plan {
     fn idle_options(&self) -> Vec<String> {
         let (model, given) = (&self.model, self.config.weights.unwrap_or_default());
         let idle = [
+            ("beam", self.config.beam.is_some() && self.effort.exact, "exact mode prunes nothing"),
             (
                 "weights.grammar",
                 given.grammar.is_some() && model.grammar.is_none(),

@@ -242,12 +242,9 @@ impl<'a> Describer<'a> {
                 self.chooser.kana || steps.symbols[at].origin == steps.symbols[at - 1].origin
             };
             let (mut product, mut group) = (1.0, each[range.start]);
-            for at in range.start + 1..range.end {
-                (product, group) = if together(at) {
-                    (product, group.min(each[at]))
-                } else {
-                    (product * group, each[at])
-                };
+            for (&next, at) in each[range.clone()].iter().zip(range.clone()).skip(1) {
+                (product, group) =
+                    if together(at) { (product, group.min(next)) } else { (product * group, next) };
             }
             word.confidence = Some(product * group);
         }

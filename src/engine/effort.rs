@@ -1,6 +1,8 @@
 //! What each preset keeps, at each stage.
 
+use crate::Result;
 use crate::api::Preset;
+use crate::channel::check_ranges;
 use crate::lattice::ctc;
 use crate::search::Beam;
 
@@ -27,45 +29,6 @@ pub(super) struct Effort {
 }
 
 impl Effort {
-    const FAST: Self = Self {
-        candidate_width: 6.0,
-        candidates: 8,
-        ctc: ctc::Pruning { overlap: 2e-3, width: 6.0, texts: 12 },
-        edit_width: 5.0,
-        graph_width: 15.0,
-        beam: Beam { width: 4.0, places: 4, parse_width: 8.0, unknown_width: 5.0, parses: 12 },
-        certain_width: 5.0,
-        posterior_width: 8.0,
-        joint: false,
-        exact: false,
-    };
-
-    const DEFAULT: Self = Self {
-        candidate_width: 9.0,
-        candidates: 20,
-        ctc: ctc::Pruning { overlap: 1e-3, width: 9.0, texts: 32 },
-        edit_width: 9.0,
-        graph_width: 25.0,
-        beam: Beam { width: 6.5, places: 12, parse_width: 10.0, unknown_width: 6.0, parses: 24 },
-        certain_width: 7.0,
-        posterior_width: 10.0,
-        joint: true,
-        exact: false,
-    };
-
-    const ACCURATE: Self = Self {
-        candidate_width: 12.0,
-        candidates: 64,
-        ctc: ctc::Pruning { overlap: 5e-4, width: 12.0, texts: 96 },
-        edit_width: 12.0,
-        graph_width: 50.0,
-        beam: Beam { width: 10.0, places: 48, parse_width: 14.0, unknown_width: 10.0, parses: 64 },
-        certain_width: 14.0,
-        posterior_width: 14.0,
-        joint: true,
-        exact: false,
-    };
-
     const EXACT: Self = Self {
         candidate_width: f32::INFINITY,
         candidates: usize::MAX,
@@ -79,12 +42,42 @@ impl Effort {
         exact: true,
     };
 
-    pub(super) fn of(preset: Preset) -> Self {
-        match preset {
-            Preset::Fast => Self::FAST,
-            Preset::Unspecified | Preset::Default => Self::DEFAULT,
-            Preset::Accurate => Self::ACCURATE,
+    /// `beam` replaces the preset's width.
+    pub(super) fn of(preset: Preset, beam: Option<f32>) -> Result<Self> {
+        check_ranges("config", &[("beam", beam.unwrap_or(1.0), 1.0, 20.0)])?;
+        Ok(match preset {
+            Preset::Fast => Self::within(beam.unwrap_or(4.0), false),
+            Preset::Unspecified | Preset::Default => Self::within(beam.unwrap_or(7.0), true),
+            Preset::Accurate => Self::within(beam.unwrap_or(10.0), true),
             Preset::Exact => Self::EXACT,
+        })
+    }
+
+    /// Every stage keeps about as much as the search can use.
+    fn within(width: f32, joint: bool) -> Self {
+        let places = ((width / 1.8).exp2() as usize).clamp(2, 256);
+        let candidate_width = width + 2.5;
+        Self {
+            candidate_width,
+            candidates: (2 * places).clamp(8, 64),
+            ctc: ctc::Pruning {
+                overlap: 1e-3,
+                width: candidate_width,
+                texts: (3 * places).clamp(8, 96),
+            },
+            edit_width: 1.3 * width,
+            graph_width: f64::from(4.0 * width),
+            beam: Beam {
+                width,
+                places,
+                parse_width: width + 3.0,
+                unknown_width: width - 1.0,
+                parses: (2 * places).clamp(12, 64),
+            },
+            certain_width: width.max(5.0),
+            posterior_width: width + 3.5,
+            joint,
+            exact: false,
         }
     }
 }

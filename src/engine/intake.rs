@@ -267,8 +267,7 @@ impl Intake {
     ) -> Result<()> {
         let text = std::mem::take(&mut self.held) + more;
         let first = self.advance(text.chars().count())?;
-        let mut labels = labels_of(&text, self.unit).peekable();
-        while let Some((label, origin)) = labels.next() {
+        for (label, origin) in labels_of(&text, self.unit) {
             let origin = Origin { start: first + origin.start, end: first + origin.end };
             if label.len() > plan.limits.max_label_bytes {
                 let what = format_args!(

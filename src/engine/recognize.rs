@@ -104,6 +104,7 @@ impl Plan {
                     workspace.parse_path(window.lattice, steps, grammar, &analyser, width).tokens
                 });
             }
+            parse.join_split_runs(window.lattice);
             let describer =
                 Describer { plan: self, window, chooser: &chooser, analyser: &analyser };
             result.alternatives.push(describer.describe(&parse, confidences, budget)?);
@@ -126,7 +127,7 @@ impl Plan {
             let search = workspace.search(
                 window.lattice,
                 &chooser,
-                self.beam(&chooser),
+                self.beam(&chooser, 0.0),
                 settle_at,
                 budget,
             )?;
@@ -137,6 +138,7 @@ impl Plan {
     /// Whether nothing that follows the search can put another text in place of its best.
     fn best_path_is_final(&self) -> bool {
         self.phrases.is_none()
+            && self.nbest() == 1
             && self.config.preferences.is_none()
             && self.config.method() != Method::LeastBunsetsu
     }
@@ -149,8 +151,17 @@ impl Plan {
         scorer: &Scorer,
         budget: &mut Budget,
     ) -> Result<(Vec<Reading>, Option<f64>)> {
-        let search = workspace.search(window.lattice, scorer, self.beam(scorer), None, budget)?;
-        let parses = search.nbest(self.candidates(), budget)?;
+        // A beam that leaves the list short is widened.
+        let mut widenings =
+            [0.0, 6.0, 24.0].into_iter().take(if self.effort.exact { 1 } else { 3 });
+        let (search, parses) = loop {
+            let beam = self.beam(scorer, widenings.next().unwrap_or_default());
+            let search = workspace.search(window.lattice, scorer, beam, None, budget)?;
+            let parses = search.nbest(self.candidates(), budget)?;
+            if parses.len() >= self.nbest() || widenings.len() == 0 {
+                break (search, parses);
+            }
+        };
         if self.config.omit_confidence {
             return Ok((
                 parses.into_iter().map(|parse| Reading { parse, confidences: None }).collect(),
@@ -201,7 +212,7 @@ impl Plan {
         if self.config.omit_confidence {
             return Ok((vec![Reading { parse, confidences: None }], None));
         }
-        let search = workspace.search(lattice, scorer, self.beam(scorer), None, budget)?;
+        let search = workspace.search(lattice, scorer, self.beam(scorer, 0.0), None, budget)?;
         let total = search.posteriors(self.effort.posterior_width, budget)?.total
             - search.best().context_score;
         let total = Some(total.max(parse.scores.total()));

@@ -131,14 +131,14 @@ impl Plan {
         }
     }
 
-    /// The preset's beam, in the units of the scorer's weights.
-    pub(super) fn beam(&self, scorer: &Scorer) -> Beam {
+    /// The preset's beam, in the units of the scorer's weights, and `wider` by some nats.
+    pub(super) fn beam(&self, scorer: &Scorer, wider: f32) -> Beam {
         let beam = self.effort.beam;
         if self.effort.exact {
             return beam;
         }
         // A list of n texts needs room for them.
-        let room = (self.candidates() as f32).ln();
+        let room = (self.candidates() as f32).ln() + wider;
         let (width, places) =
             (beam.width + room, beam.places.max(self.candidates().min(8 * beam.places)));
         if scorer.kana {

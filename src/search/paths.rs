@@ -27,6 +27,29 @@ pub(crate) struct Parse {
 }
 
 impl Parse {
+    /// Makes one word of those that meet inside a number or a run of Latin letters. A grammar of
+    /// Japanese knows too little of either to be trusted to divide them.
+    pub(crate) fn join_split_runs(&mut self, lattice: &Lattice) {
+        let steps = &self.steps;
+        let splits_run = |at: usize| {
+            let [before, after] = [at - 1, at].map(|at| lattice.symbol(steps[at].symbol).folded);
+            let alike = before.is_ascii_digit() && after.is_ascii_digit()
+                || before.is_ascii_alphabetic() && after.is_ascii_alphabetic();
+            alike && !lattice.follows_space(steps[at].arc, steps[at].symbol)
+        };
+        self.tokens.dedup_by(|next, word| {
+            let joins = word.steps.end == next.steps.start
+                && word.written.is_none()
+                && splits_run(next.steps.start);
+            if joins {
+                word.class =
+                    if next.steps.len() > word.steps.len() { next.class } else { word.class };
+                (word.steps.end, word.source) = (next.steps.end, Source::Unknown);
+            }
+            joins
+        });
+    }
+
     /// One that was found without a search.
     pub(crate) fn unscored(steps: Vec<Step>, tokens: Vec<Token>) -> Self {
         Self { steps, tokens, ..Self::default() }
