@@ -12,7 +12,7 @@ use crate::pattern::DEFAULT_RULES;
 #[command(mut_arg("patterns", |patterns| patterns.required_unless_present("print_rules")))]
 pub(super) struct Args {
     /// Print the built-in rules, to edit for --rules
-    #[arg(long, exclusive = true)]
+    #[arg(long, conflicts_with_all = ["patterns", "files"])]
     print_rules: bool,
     #[command(flatten)]
     decode: decode::Args,
