@@ -141,7 +141,8 @@ def forms(bench: Bench) -> None:
         refused = sum(result["status"] == "STATUS_NO_MATCH" for _, result in pairs)
         kind = "fields" if is_field else "other lines"
         print(
-            f"forms: {len(pairs)} {kind}: recognizer {read} right; {right} right, {refused} no match"
+            f"forms: {len(pairs)} {kind}: recognizer {read} right; "
+            f"{right} right, {refused} no match"
         )
 
 

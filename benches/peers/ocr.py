@@ -72,7 +72,9 @@ def read_line(record: str) -> Line:
 def measure(lines: Sequence[Line], decode: Callable[[int], tuple[str, float]]) -> Run:
     texts, seconds = zip(*map(decode, range(len(lines))), strict=True)
     errors = sum(distance(text, line.truth) for text, line in zip(texts, lines, strict=False))
-    return Run(100 * errors / sum(len(line.truth) for line in lines), 1e3 * sum(seconds) / len(lines))
+    return Run(
+        100 * errors / sum(len(line.truth) for line in lines), 1e3 * sum(seconds) / len(lines)
+    )
 
 
 def climb(run: Callable[[list[float]], Run], start: list[float], steps: list[float]) -> list[float]:
@@ -157,7 +159,9 @@ def run_gstar(gstar: str, lattices: Path, preset: str) -> Run:
 def plot(runs: dict[str, dict[str, Run]], path: str) -> None:
     plt.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "gstar", "font.family": "sans-serif"}
     figure, axes = plt.subplots(figsize=(7, 3.6), layout="constrained")
-    for (name, settings), colour in zip(runs.items(), ("#c2410c", "#1d4ed8", "#6b7280"), strict=True):
+    for (name, settings), colour in zip(
+        runs.items(), ("#c2410c", "#1d4ed8", "#6b7280"), strict=True
+    ):
         points = [(run.milliseconds, run.errors) for run in settings.values()]
         axes.plot(*zip(*points, strict=True), "o-", color=colour, label=name)
         for setting, point in zip(settings, points, strict=True):
@@ -192,7 +196,8 @@ def main() -> None:
         as_good = [(mine.milliseconds, p) for p, mine in ours.items() if mine.errors <= run.errors]
         if as_good:
             milliseconds, preset = min(as_good)
-            print(f"flashlight {setting}: {preset} errs no more, {run.milliseconds / milliseconds:.1f} times as fast")
+            ratio = run.milliseconds / milliseconds
+            print(f"flashlight {setting}: {preset} errs no more, {ratio:.1f} times as fast")
         else:
             print(f"flashlight {setting}: every setting of gstar errs more")
     plot(runs, picture)

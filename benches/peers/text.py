@@ -32,15 +32,21 @@ def main() -> None:
             "MeCab -Owakati": [*mecab, "-Owakati"],
             "gstar --output wakati": [*ours, "wakati"],
         }
-        rounds = [{name: usage(command) for name, command in commands.items()} for _ in range(ROUNDS)]
+        rounds = [
+            {name: usage(command) for name, command in commands.items()} for _ in range(ROUNDS)
+        ]
         best = {name: min(each[name] for each in rounds) for name in commands}
         vibrato_seconds = float(subprocess.check_output([vibrato, DICTIONARY, file.name]))
 
     print(f"{len(text):,} characters; whole processes, best of {ROUNDS}")
     print(f"{'':36} characters/s  times MeCab  MB")
     for name, used in best.items():
-        ratio = best["MeCab -Owakati" if "wakati" in name else "MeCab"].cpu_seconds / used.cpu_seconds
-        print(f"{name:36} {len(text) / used.cpu_seconds:12,.0f} {ratio:12.2f} {used.megabytes:4.0f}")
+        ratio = (
+            best["MeCab -Owakati" if "wakati" in name else "MeCab"].cpu_seconds / used.cpu_seconds
+        )
+        print(
+            f"{name:36} {len(text) / used.cpu_seconds:12,.0f} {ratio:12.2f} {used.megabytes:4.0f}"
+        )
     ratio = best["MeCab"].cpu_seconds / vibrato_seconds
     print(f"{'vibrato, without loading':36} {len(text) / vibrato_seconds:12,.0f} {ratio:12.2f}")
 

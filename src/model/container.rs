@@ -153,14 +153,29 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn numbers<T: Number>(&mut self) -> Result<Vec<T>> {
+        self.mapped(|number| number)
+    }
+
+    /// A column with each number converted, and room for one more.
+    pub(crate) fn mapped<T: Number, S>(&mut self, convert: impl FnMut(T) -> S) -> Result<Vec<S>> {
         let bytes = self.bytes()?;
         ensure(bytes.len() % T::BYTES == 0, "a column has a broken number")?;
-        let count = bytes.len() / T::BYTES;
-        let plane = |byte: usize| &bytes[byte % T::BYTES * count..][..count];
-        let planes = plane(0).iter().zip(plane(1)).zip(plane(2).iter().zip(plane(3)));
-        Ok(planes
-            .map(|((&a, &b), (&c, &d))| T::from_word(u32::from_le_bytes([a, b, c, d])))
-            .collect())
+        let mut column = Vec::with_capacity(bytes.len() / T::BYTES + 1);
+        column.extend(unplaned(&bytes).map(convert));
+        Ok(column)
+    }
+
+    /// Reads a column into what is already there, so that a large model needs little more memory to
+    /// load than to hold.
+    pub(crate) fn merge<T: Number, S>(
+        &mut self,
+        slots: &mut [S],
+        mut merge: impl FnMut(&mut S, T),
+    ) -> Result<()> {
+        let bytes = self.bytes()?;
+        ensure(bytes.len() == slots.len() * T::BYTES, "columns differ in length")?;
+        slots.iter_mut().zip(unplaned(&bytes)).for_each(|(slot, number)| merge(slot, number));
+        Ok(())
     }
 
     /// The `ranges + 1` offsets that cut `first..end` into ranges.
@@ -171,7 +186,6 @@ impl<'a> Reader<'a> {
             offset += u64::from(std::mem::replace(slot, offset as u32));
         }
         ensure(offsets.len() == ranges && offset == end as u64, "ranges do not add up")?;
-        offsets.reserve_exact(1);
         offsets.push(offset as u32);
         Ok(offsets)
     }
@@ -179,6 +193,13 @@ impl<'a> Reader<'a> {
     pub(crate) fn text(&mut self) -> Result<String> {
         String::from_utf8(self.bytes()?).map_err(|_| damaged("a text column is not UTF-8"))
     }
+}
+
+fn unplaned<T: Number>(bytes: &[u8]) -> impl Iterator<Item = T> {
+    let count = bytes.len() / T::BYTES;
+    let plane = |byte: usize| &bytes[byte % T::BYTES * count..][..count];
+    let planes = plane(0).iter().zip(plane(1)).zip(plane(2).iter().zip(plane(3)));
+    planes.map(|((&a, &b), (&c, &d))| T::from_word(u32::from_le_bytes([a, b, c, d])))
 }
 
 /// What identifies a file's content, since it holds the checksum.

@@ -124,22 +124,26 @@ impl Level {
         ensure(steps.len() == 2 && zeros.len() == 2, "a scale is missing")?;
         ensure(steps.iter().all(|step| (0.0..=1.0).contains(step)), "a scale is out of range")?;
         ensure((size | children) >> INDEX_BITS == 0, "an order is too large")?;
-        let gaps: Vec<u32> = reader.numbers()?;
-        let first_children = reader.offsets(0, children as usize, size as usize)?;
-        let (scores, backoffs) = (reader.bytes()?, reader.bytes()?);
-        ensure([gaps.len(), scores.len(), backoffs.len()] == [size as usize; 3], "columns differ")?;
-
-        let mut entries = Vec::with_capacity(size as usize + 1);
+        let mut entries = reader.mapped(|gap: u32| u64::from(gap))?;
+        ensure(entries.len() == size as usize, "an order has the wrong size")?;
         let mut highest = 0;
         for family in Self::families(parents, size) {
-            let mut token = 0u32;
-            for at in family.start as usize..family.end as usize {
-                token = token.saturating_add(gaps[at]);
-                entries.push(entry(token, first_children[at], scores[at], backoffs[at]));
+            let mut token = 0;
+            for entry in &mut entries[family.start as usize..family.end as usize] {
+                token += *entry;
+                *entry = token << TOKEN_SHIFT;
             }
             highest = highest.max(token);
         }
-        ensure((highest as usize) < tokens, "a token is not in the vocabulary")?;
+        ensure(highest < tokens as u64, "a token is not in the vocabulary")?;
+        let mut first_child = 0;
+        reader.merge(&mut entries, |packed, count: u32| {
+            *packed |= entry(0, first_child as u32, 0, 0);
+            first_child += u64::from(count);
+        })?;
+        ensure(first_child == u64::from(children), "children do not add up")?;
+        reader.merge(&mut entries, |packed, score| *packed |= entry(0, 0, score, 0))?;
+        reader.merge(&mut entries, |packed, backoff| *packed |= entry(0, 0, 0, backoff))?;
         entries.push(entry(0, children, 0, 0));
         let quantiser = |nth: usize| Quantiser { step: steps[nth], zero: zeros[nth] };
         Ok(Self { entries, scores: quantiser(0), backoffs: quantiser(1) })
