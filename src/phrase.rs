@@ -5,7 +5,12 @@ use crate::{Error, Result, script};
 
 /// No evidence outweighs this, and more would drown the scores around the phrase in rounding.
 pub(crate) const MAX_BOOST: f32 = 100.0;
-const DEFAULT_BOOST_PER_CHARACTER: f32 = 2.0;
+
+/// Enough to outweigh the language model's dislike of a rare name. Each phrase of a long list is
+/// less likely to occur, and gets less.
+fn default_boost(characters: usize, phrases: usize) -> f32 {
+    f32::max(5.0 * characters as f32 - (phrases as f32).ln(), 2.0 * characters as f32)
+}
 
 #[derive(Debug)]
 pub(crate) struct Phrases {
@@ -30,10 +35,11 @@ impl Phrases {
 
     /// A phrase that is given twice takes its higher boost.
     pub(crate) fn new<'a>(phrases: impl IntoIterator<Item = (&'a str, Option<f32>)>) -> Self {
-        let mut phrases: Vec<(String, f32)> = (phrases.into_iter())
-            .map(|(text, boost)| {
+        let given: Vec<_> = phrases.into_iter().collect();
+        let mut phrases: Vec<(String, f32)> = (given.iter())
+            .map(|&(text, boost)| {
                 let folded = script::fold_without_spaces(text);
-                let boost = boost.unwrap_or(DEFAULT_BOOST_PER_CHARACTER * folded.len() as f32);
+                let boost = boost.unwrap_or_else(|| default_boost(folded.len(), given.len()));
                 (folded.into_iter().collect::<String>(), boost.clamp(-MAX_BOOST, MAX_BOOST))
             })
             .filter(|(text, _)| !text.is_empty())

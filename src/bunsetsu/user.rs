@@ -3,7 +3,7 @@
 use super::lexicon::{Entry, Lexicon, Rule};
 use super::rows::Row;
 use super::{Class, Classes, Cost, Tag};
-use crate::{Error, Result};
+use crate::{Error, Result, script};
 
 /// The log probability of a user's word without context: that of a fairly common word.
 const WORD_SCORE: f32 = -10.0;
@@ -62,7 +62,7 @@ fn word(fields: &[&str], classes: &Classes) -> Result<UserWord> {
             field(1)
         )));
     }
-    let number = boost.parse().ok().filter(|boost: &f32| boost.is_finite());
+    let number = script::fold(boost).parse().ok().filter(|boost: &f32| boost.is_finite());
     if number.is_none() && !boost.is_empty() {
         return Err(Error::invalid(format!("the boost `{boost}` is not a number")));
     }

@@ -37,7 +37,7 @@ pub(super) struct Args {
     /// A phrase to favour; repeat the flag for more
     #[arg(long = "phrase", value_name = "TEXT")]
     phrases: Vec<String>,
-    /// The boost of each --phrase, in nats [default: 2 a character]
+    /// The boost of each --phrase, in nats [default: about 5 a character]
     #[arg(long, value_name = "NATS", requires = "phrases", allow_negative_numbers = true)]
     boost: Option<f32>,
     /// A file of phrases: one a line, optionally with a tab and a boost

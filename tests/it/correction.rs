@@ -82,6 +82,12 @@ fn a_phrase_wins_when_it_completes() {
 }
 
 #[test]
+fn the_default_boost_settles_a_close_call_against_a_common_name() {
+    let result = decode(json!({"phrases": [{"text": "出由"}]}), &slots(NAME));
+    assert_eq!(result.text(), "担当は出由さんと木村さんです");
+}
+
+#[test]
 fn an_unfinished_phrase_changes_nothing() {
     let with = decode(
         json!({"nbest": 3, "phrases": [{"text": "出由さんの家", "boost": 50}]}),
