@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Reproduces the figures of docs/grammars.md.
+"""Reproduces the figures for grammars in docs/figures.md.
 
 usage: benches/grammars.py [--data DIR] [--gstar PATH] [PART]...
 
