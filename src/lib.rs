@@ -18,7 +18,7 @@
 //!
 //! An [`Engine`] holds the models. It makes a [`Decoder`] from an [`api::Config`], and that decodes
 //! [`api::Segment`]s, whole or through a [`Stream`]. The built-in Japanese model takes about
-//! 150 MB once unpacked, which all engines of a process share.
+//! 200 MB once unpacked, which all engines of a process share.
 
 mod align;
 pub mod api;
