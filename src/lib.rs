@@ -40,6 +40,7 @@ mod pattern;
 mod pcfg;
 mod phrase;
 mod preference;
+mod prefetch;
 mod script;
 mod search;
 mod server;

@@ -1,13 +1,17 @@
 //! A trie of characters that is walked one step at a time, as a lattice needs.
 
 use std::collections::VecDeque;
+use std::hint::select_unpredictable;
 use std::ops::Range;
 
 use crate::Result;
 use crate::model::container::{Reader, Writer, ensure};
+use crate::prefetch::prefetch;
 
 /// Up to this many children are scanned. More are found by hashing.
 const FEW: usize = 6;
+/// A trie with more nodes has a table of its first characters.
+const LARGE: usize = 1 << 16;
 
 /// Nodes are numbered breadth first, so a node's children are adjacent, sorted, and after it.
 #[derive(Debug, Clone)]
@@ -16,6 +20,10 @@ pub(crate) struct Trie {
     nodes: Vec<Node>,
     /// The children of nodes that have many, by open addressing. The root marks an empty slot.
     table: Vec<u32>,
+    /// The bits of an entry that hold its node. The rest repeat some of its hash.
+    node_bits: u32,
+    /// The root's children by label, or nothing.
+    initials: Vec<u32>,
 }
 
 /// All that a step needs is in one cache line.
@@ -55,28 +63,46 @@ impl Trie {
     fn assemble(labels: Vec<u32>, first_children: Vec<u32>) -> Self {
         let node =
             |(first_child, label): (&u32, u32)| Node { label, first_child: *first_child, value: 0 };
-        let nodes = first_children.iter().zip(labels.into_iter().chain([0])).map(node).collect();
+        let nodes: Vec<_> =
+            first_children.iter().zip(labels.into_iter().chain([0])).map(node).collect();
         let families = || first_children.windows(2).map(|ends| ends[0]..ends[1]).zip(0..);
         let many = || families().filter(|(children, _)| children.len() > FEW);
         let hashed: usize = many().map(|(children, _)| children.len()).sum();
-        let mut trie = Self { nodes, table: vec![Self::ROOT; (2 * hashed).next_power_of_two()] };
+        let mut trie = Self {
+            table: vec![Self::ROOT; (2 * hashed).next_power_of_two()],
+            node_bits: u32::MAX >> (nodes.len() as u32).leading_zeros(),
+            initials: Vec::new(),
+            nodes,
+        };
         for (children, parent) in many() {
             for child in children {
-                let mut slots = trie.slots(parent, trie.nodes[child as usize].label);
-                if let Some(free) = slots.find(|&slot| trie.table[slot] == Self::ROOT) {
-                    trie.table[free] = child;
+                let (mut slot, tag) = trie.hash(parent, trie.nodes[child as usize].label);
+                while trie.table[slot] != Self::ROOT {
+                    slot = trie.after(slot);
                 }
+                trie.table[slot] = tag | child;
+            }
+        }
+        if trie.node_count() > LARGE {
+            trie.initials = vec![Self::ROOT; 1 << 16];
+            for child in trie.children(Self::ROOT) {
+                let initial = trie.initials.get_mut(trie.nodes[child as usize].label as usize);
+                initial.into_iter().for_each(|initial| *initial = child);
             }
         }
         trie
     }
 
-    #[inline]
-    fn slots(&self, parent: u32, label: u32) -> impl Iterator<Item = usize> + use<> {
-        let hash =
-            (u64::from(parent) << 21 | u64::from(label)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-        let mask = self.table.len() - 1;
-        (hash as usize..).map(move |slot| slot & mask)
+    /// The first slot to try, and the bits that an entry has above its node.
+    #[inline(always)]
+    fn hash(&self, parent: u32, label: u32) -> (usize, u32) {
+        let hash = (u64::from(parent) << 21 | u64::from(label)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        ((hash >> 32) as usize & (self.table.len() - 1), hash as u32 & !self.node_bits)
+    }
+
+    #[inline(always)]
+    fn after(&self, slot: usize) -> usize {
+        (slot + 1) & (self.table.len() - 1)
     }
 
     pub(crate) fn node_count(&self) -> usize {
@@ -102,17 +128,50 @@ impl Trie {
         self.nodes.iter_mut().zip(values).for_each(|(node, value)| node.value = value);
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn child(&self, node: u32, label: char) -> Option<u32> {
+        if node == Self::ROOT
+            && let Some(&child) = self.initials.get(label as usize)
+        {
+            return (child != Self::ROOT).then_some(child);
+        }
         let (mut children, label) = (self.children(node), u32::from(label));
         let matches = |child: &u32| self.nodes[*child as usize].label == label;
         if children.len() <= FEW {
             return children.find(matches);
         }
-        let probed = self.slots(node, label).map(|slot| self.table[slot]);
-        probed
-            .take_while(|&child| child != Self::ROOT)
-            .find(|child| children.contains(child) && matches(child))
+        let (mut slot, tag) = self.hash(node, label);
+        while self.table[slot] != Self::ROOT {
+            // With another tag, this is no node at all.
+            let child = self.table[slot] ^ tag;
+            if children.contains(&child) && matches(&child) {
+                return Some(child);
+            }
+            slot = self.after(slot);
+        }
+        None
+    }
+
+    /// Starts the first of the two loads that [`Self::child`] waits for.
+    #[inline(always)]
+    pub(crate) fn prefetch_slot(&self, node: u32, label: char) {
+        let (children, (slot, _)) = (self.children(node), self.hash(node, label.into()));
+        let few = children.len() <= FEW;
+        prefetch(&self.table, select_unpredictable(few, 0, slot));
+        prefetch(&self.nodes, select_unpredictable(few, children.start as usize, 0));
+    }
+
+    /// Starts the second.
+    #[inline(always)]
+    pub(crate) fn prefetch_child(&self, node: u32, label: char) {
+        let (children, (slot, tag)) = (self.children(node), self.hash(node, label.into()));
+        let few = children.len() <= FEW;
+        let slot = select_unpredictable(few, 0, slot);
+        let hashed = (self.table[slot] ^ tag).min(self.table[self.after(slot)] ^ tag);
+        let hashed = select_unpredictable(children.contains(&hashed), hashed, Self::ROOT);
+        let child = select_unpredictable(few, children.end, hashed) as usize;
+        prefetch(&self.nodes, child);
+        prefetch(&self.nodes, child + 1);
     }
 
     pub(crate) fn walk(&self, node: u32, labels: impl IntoIterator<Item = char>) -> Option<u32> {

@@ -1,5 +1,7 @@
 //! Word classes, and the start, connection and end rules between them.
 
+use rustc_hash::FxHashMap;
+
 use super::{Cost, OPEN_END};
 use crate::Result;
 use crate::model::container::{Reader, Writer, damaged, ensure};
@@ -65,7 +67,9 @@ impl Tag {
 
 #[derive(Debug)]
 pub(crate) struct Classes {
+    /// Without repeats, so that those in use stay in the cache.
     tags: Vec<Tag>,
+    tag_of_class: Vec<u16>,
     /// Whether each class stands for one word.
     lexical: Vec<bool>,
     /// A row for each following class, with a column for each preceding one.
@@ -85,29 +89,34 @@ impl Classes {
             row.iter().map(|cost| cost.0).min().map_or(0.0, |least| Cost(least).score())
         };
         let ceilings = connections.chunks(tags.len()).map(best).collect();
-        Self { tags, lexical, connections, ceilings }
+        let (mut distinct, mut ids) = (Vec::new(), FxHashMap::default());
+        let mut id = |tag: &Tag| {
+            distinct.push(tag.clone());
+            distinct.len() as u16 - 1
+        };
+        let tag_of_class =
+            tags.iter().map(|tag| *ids.entry(tag).or_insert_with(|| id(tag))).collect();
+        Self { tags: distinct, tag_of_class, lexical, connections, ceilings }
     }
 
     pub(crate) fn len(&self) -> usize {
-        self.tags.len()
+        self.tag_of_class.len()
     }
 
     pub(crate) fn tag(&self, class: Class) -> &Tag {
-        &self.tags[usize::from(class)]
+        &self.tags[usize::from(self.tag_of_class[usize::from(class)])]
     }
 
     /// The classes that are open to any word with their tag, commonest first.
     pub(super) fn open(&self) -> impl Iterator<Item = (Class, &Tag)> {
-        (0..=Class::MAX)
-            .zip(&self.tags)
-            .skip(2)
-            .filter(|&(class, _)| !self.lexical[usize::from(class)])
+        let open = (2..self.len() as Class).filter(|&class| !self.lexical[usize::from(class)]);
+        open.map(|class| (class, self.tag(class)))
     }
 
     /// P(`next` | class) for every class.
     #[inline]
     pub(crate) fn leading_to(&self, next: Class) -> &[Cost] {
-        &self.connections[usize::from(next) * self.tags.len()..][..self.tags.len()]
+        &self.connections[usize::from(next) * self.len()..][..self.len()]
     }
 
     #[inline]
@@ -133,8 +142,8 @@ impl Classes {
     }
 
     pub(super) fn write(&self, writer: &mut Writer) {
-        writer
-            .text(&self.tags.iter().map(|tag| tag.fields().join("\t") + "\n").collect::<String>());
+        let line = |class| self.tag(class).fields().join("\t") + "\n";
+        writer.text(&(0..self.len() as Class).map(line).collect::<String>());
         writer.numbers(self.lexical.iter().map(|&lexical| u8::from(lexical)));
         // Neighbouring columns are alike, so their differences compress better.
         let previous = std::iter::once(&Cost(0)).chain(&self.connections);

@@ -11,6 +11,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Class, Classes, Cost};
 use crate::Result;
 use crate::model::container::{Reader, Writer, ensure};
+use crate::prefetch::prefetch;
 use crate::script::Script;
 
 pub(crate) const CHAINS: usize = 8;
@@ -140,6 +141,14 @@ impl Formation {
     #[inline]
     pub(crate) fn letter(&self, c: char) -> Letter {
         self.alphabet.letter(c)
+    }
+
+    /// Starts loading a letter's own rows.
+    #[inline(always)]
+    pub(super) fn prefetch(&self, letter: Letter) {
+        prefetch(&self.letters, letter_row(None, letter));
+        prefetch(&self.backoffs, letter.id.into());
+        prefetch(&self.first_pairs, letter.id.into());
     }
 
     /// The costs of `next` as a word's first character and as a whole word, the share of unknown

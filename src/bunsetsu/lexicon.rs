@@ -10,6 +10,7 @@ use super::rows::Row;
 use super::{Class, Classes, Cost};
 use crate::Result;
 use crate::model::container::{Reader, Writer, damaged, ensure};
+use crate::prefetch::prefetch;
 use crate::script::{self, Script};
 use crate::trie::Trie;
 
@@ -75,6 +76,11 @@ impl Index {
     }
 
     #[inline]
+    pub(super) fn prefetch_rule(&self, rule: u32) {
+        prefetch(&self.rules, rule as usize);
+    }
+
+    #[inline]
     pub(crate) fn prospect(&self, node: u32) -> f32 {
         self.prospects[node as usize].score()
     }
@@ -113,11 +119,55 @@ impl<'a> Entry<'a> {
 }
 
 /// What the lexicon knows of a word besides its class.
-#[derive(Debug, Default, PartialEq)]
-pub(crate) struct Description {
-    pub(crate) reading: String,
-    pub(crate) lemma: String,
-    pub(crate) category: String,
+#[derive(Debug, Default)]
+pub(crate) struct Description<'a> {
+    /// The reading is `head`, then `sounded` in hiragana.
+    head: &'a str,
+    sounded: &'a str,
+    /// The lemma is `stem`, then `tail`.
+    stem: &'a str,
+    tail: &'a str,
+    pub(crate) category: &'a str,
+}
+
+impl<'a> Description<'a> {
+    #[inline]
+    pub(crate) fn write_reading(&self, reading: &mut String) {
+        self.head.clone_into(reading);
+        self.sounded.chars().for_each(|c| reading.push(script::to_hiragana(c)));
+    }
+
+    #[inline]
+    pub(crate) fn write_lemma(&self, lemma: &mut String) {
+        self.stem.clone_into(lemma);
+        lemma.push_str(self.tail);
+    }
+
+    fn reading(&self) -> String {
+        let mut reading = String::new();
+        self.write_reading(&mut reading);
+        reading
+    }
+
+    /// Reads the first line of `lines`, which [`encode`] wrote.
+    #[inline]
+    fn decode(mut lines: &'a str, spelling: &'a str) -> Option<Self> {
+        let mut field = || {
+            let (field, rest) = lines.split_at(lines.bytes().position(|byte| byte <= b'\n')?);
+            lines = &rest[1..];
+            Some(field)
+        };
+        let (head, replaced, cut, tail, category) =
+            (field()?, field()?, field()?, field()?, field()?);
+        let (mut sounded, mut stem) = (spelling.chars(), spelling.chars());
+        for _ in 0..replaced.parse::<u16>().ok()? {
+            sounded.next();
+        }
+        for _ in 0..cut.parse::<u16>().ok()? {
+            stem.next_back();
+        }
+        Some(Self { head, sounded: sounded.as_str(), stem: stem.as_str(), tail, category })
+    }
 }
 
 /// A word is numbered by its rule in `spellings`.
@@ -204,9 +254,22 @@ impl Lexicon {
     }
 
     /// Describes a word, given its folded spelling.
-    pub(crate) fn describe(&self, word: u32, spelling: &str) -> Description {
-        decode(&self.descriptions[self.description_starts[word as usize] as usize..], spelling)
-            .unwrap_or_default()
+    #[inline]
+    pub(crate) fn describe<'a>(&'a self, word: u32, spelling: &'a str) -> Description<'a> {
+        let lines = &self.descriptions[self.description_starts[word as usize] as usize..];
+        Description::decode(lines, spelling).unwrap_or_default()
+    }
+
+    /// Starts the first of the two loads that [`Self::describe`] waits for.
+    pub(crate) fn prefetch_description_start(&self, word: u32) {
+        prefetch(&self.description_starts, word as usize);
+    }
+
+    /// Starts the second.
+    pub(crate) fn prefetch_description(&self, word: u32) {
+        let start = self.description_starts[word as usize] as usize;
+        prefetch(self.descriptions.as_bytes(), start);
+        prefetch(self.descriptions.as_bytes(), start + 32);
     }
 
     /// Built at first use, which takes about a second for the built-in model.
@@ -219,7 +282,7 @@ impl Lexicon {
                     return;
                 }
                 let read =
-                    |word| (word, self.describe(word, spelling).reading, self.probability(word));
+                    |word| (word, self.describe(word, spelling).reading(), self.probability(word));
                 let words: Vec<(u32, String, f32)> = words.map(read).collect();
                 let total: f32 = words.iter().map(|word| word.2).sum();
                 // Digits, letters and signs are typed as themselves.
@@ -322,30 +385,6 @@ fn encode(entry: &Entry) -> String {
     format!("{head}\t{replaced}\t{cut}\t{tail}\t{}\n", entry.category.replace(char::is_control, ""))
 }
 
-/// Reads the first line of `lines`.
-fn decode(mut lines: &str, spelling: &str) -> Option<Description> {
-    let mut field = || {
-        let (field, rest) = lines.split_at(lines.bytes().position(|byte| byte <= b'\n')?);
-        lines = &rest[1..];
-        Some(field)
-    };
-    let (head, replaced, cut, tail, category) = (field()?, field()?, field()?, field()?, field()?);
-    let (mut kept, mut stem) = (spelling.chars(), spelling.chars());
-    for _ in 0..replaced.parse::<u16>().ok()? {
-        kept.next();
-    }
-    for _ in 0..cut.parse::<u16>().ok()? {
-        stem.next_back();
-    }
-    let mut reading = String::with_capacity(head.len() + kept.as_str().len());
-    reading.push_str(head);
-    kept.for_each(|c| reading.push(script::to_hiragana(c)));
-    let mut lemma = String::with_capacity(stem.as_str().len() + tail.len());
-    lemma.push_str(stem.as_str());
-    lemma.push_str(tail);
-    Some(Description { reading, lemma, category: category.to_owned() })
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -361,11 +400,10 @@ mod tests {
         ];
         for (spelling, reading, lemma) in words {
             let line = encode(&Entry { spelling, reading, lemma, category: "人", rule });
-            let expected =
-                Description {
-                    reading: reading.into(), lemma: lemma.into(), category: "人".into()
-                };
-            assert_eq!(decode(&line, spelling), Some(expected));
+            let (found, mut found_lemma) =
+                (Description::decode(&line, spelling).unwrap(), "x".into());
+            found.write_lemma(&mut found_lemma);
+            assert_eq!([&*found.reading(), &found_lemma, found.category], [reading, lemma, "人"]);
         }
     }
 }

@@ -5,6 +5,7 @@ pub(crate) mod baseline;
 mod classes;
 pub(crate) mod formation;
 pub(crate) mod lexicon;
+mod occurrences;
 pub(crate) mod proposals;
 pub(crate) mod rows;
 pub(crate) mod train;

@@ -4,9 +4,9 @@
 //! several times as fast as [`crate::search`], whose tests hold the two to the same score.
 
 use super::formation::{CHAINS, Letter};
-use super::lexicon::Index;
+use super::lexicon::{Index, Rule};
+use super::occurrences::{Occurrence, Occurrences, Walk};
 use super::{CUT_WORD, Class, Classes, Cost, Grammar};
-use crate::trie::Trie;
 
 const NONE: u32 = u32::MAX;
 /// A chain's value is its cost above the position's best, and in these low bits the word's length.
@@ -14,6 +14,8 @@ const LENGTH_BITS: u32 = 10;
 const DEAD: i32 = 1 << 29;
 /// Classes are connected this many at a time. Few positions have more, so the loop is predictable.
 const GROUP: usize = 4;
+/// How many positions ahead a parse is compared with.
+const AHEAD: usize = 4;
 
 /// A folded character, and whether a word may start with it and go on with it.
 #[derive(Debug, Clone, Copy)]
@@ -44,7 +46,7 @@ pub(crate) struct Word {
 }
 
 /// A word that ends at some position, with the cost of the best parse up to there.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 struct Item {
     cost: u32,
     /// The next item of the same position.
@@ -59,15 +61,21 @@ struct Item {
 struct Position {
     best: u32,
     first: u32,
+    /// Whether words start here.
+    opens: bool,
 }
 
 /// Memory that is reused from one text to the next.
 #[derive(Debug, Default)]
 pub(crate) struct Chart {
+    letters: Vec<Letter>,
+    occurrences: Occurrences,
     positions: Vec<Position>,
     items: Vec<Item>,
     /// The classes alive at the current position, and their costs.
     alive: Vec<(Class, u32)>,
+    /// Room for the words that start there.
+    offers: Vec<Item>,
     /// The items of words that the text's end cuts short.
     cut: Vec<Item>,
 }
@@ -97,10 +105,17 @@ impl Chart {
         settings: Settings,
     ) -> Vec<Word> {
         let width = (settings.width * Cost::PER_NAT).min(f32::from(u16::MAX)) as u32;
+        self.letters.clear();
+        self.letters.extend(text.iter().map(|input| grammar.formation.letter(input.character)));
+        self.letters.iter().for_each(|&letter| grammar.formation.prefetch(letter));
+        self.occurrences.find(indexes, text);
         self.items.clear();
         self.cut.clear();
         self.positions.clear();
-        self.positions.resize(text.len() + 1, Position { best: u32::MAX / 2, first: NONE });
+        self.positions.resize(
+            text.len() + 1 + AHEAD,
+            Position { best: u32::MAX / 2, first: NONE, opens: false },
+        );
         for class in [Classes::BOUNDARY, Classes::ANYTHING]
             .into_iter()
             .take(1 + usize::from(settings.open_start))
@@ -116,21 +131,16 @@ impl Chart {
             unfinished = unfinished.filter(|_| input.may_continue);
             self.alive.clear();
             // Inside a likely word, what lies ahead is already cheaper than starting afresh.
-            let ahead = self.positions[at + 1..]
-                .iter()
-                .take(4)
-                .fold(u32::MAX / 2, |least, position| least.min(position.best));
-            let overtaken =
-                self.positions[at].best > ahead + width / 2 && self.positions[at + 1].first != NONE;
+            let overtaken = self.positions[at].best > self.best_ahead(at) + width / 2
+                && self.positions[at + 1].first != NONE;
             if input.may_start && !overtaken
                 || unfinished.is_none() && self.positions[at + 1].first == NONE
             {
                 self.gather(at, width);
-                for (index, nth) in indexes.iter().zip(0..) {
-                    self.add_known_words(grammar, (index, nth), text, at, width, settings.open_end);
-                }
+                self.positions[at].opens = true;
+                self.add_known_words(grammar, indexes, at, width);
             }
-            let letter = grammar.formation.letter(input.character);
+            let letter = self.letters[at];
             let must_go_on = text.get(at + 1).is_some_and(|next| !next.may_start);
             let before = unfinished.zip(Some(std::mem::replace(&mut previous, letter)));
             unfinished = self.add_unknown_words(
@@ -141,7 +151,15 @@ impl Chart {
                 if must_go_on { u16::MAX.into() } else { width },
             );
         }
+        if settings.open_end {
+            self.cut_words(grammar, indexes, width);
+        }
         self.trace_back(&grammar.classes, text, settings.open_end)
+    }
+
+    #[inline(always)]
+    fn best_ahead(&self, at: usize) -> u32 {
+        self.positions[at + 1..][..AHEAD].iter().fold(u32::MAX, |least, next| least.min(next.best))
     }
 
     #[inline(always)]
@@ -157,7 +175,7 @@ impl Chart {
     /// Lists the position's items that are within the width, and repeats the last to fill a group.
     #[inline(always)]
     fn gather(&mut self, at: usize, width: u32) {
-        let Position { best, first } = self.positions[at];
+        let Position { best, first, .. } = self.positions[at];
         for item in chain(&self.items, first) {
             self.alive.push((item.class, item.cost));
             self.alive.truncate(self.alive.len() - usize::from(item.cost > best + width));
@@ -179,62 +197,49 @@ impl Chart {
     }
 
     #[inline(always)]
-    fn add_known_words(
-        &mut self,
-        grammar: &Grammar,
-        (index, nth): (&Index, u8),
-        text: &[Input],
-        start: usize,
-        width: u32,
-        open_end: bool,
-    ) {
-        let (best_before, mut node) = (self.positions[start].best, Trie::ROOT);
-        for (input, length) in text[start..].iter().zip(1..u16::MAX) {
-            let Some(child) = index
-                .trie
-                .child(node, input.character)
-                .filter(|_| input.may_continue || length == 1)
-            else {
-                return;
-            };
-            let end = start + usize::from(length);
-            let (mut last_class, mut ceiling) = (None, self.positions[end].best + width);
-            node = child;
-            for id in index.rules_at(node) {
-                let rule = index.rule(id);
-                let own = u32::from(rule.cost.0);
-                // A class's best rule comes first.
-                let repeated = last_class.replace(rule.class) == Some(rule.class);
-                if repeated
-                    || best_before + own + u32::from(grammar.usual_entry[usize::from(rule.class)].0)
-                        > ceiling
-                {
-                    continue;
-                }
-                let cost = self.connect(&grammar.classes, rule.class) + own;
-                if cost <= ceiling {
-                    ceiling = ceiling.min(cost + width);
-                    self.add(
-                        end,
-                        Item { cost, next: NONE, length, class: rule.class, index: nth, rule: id },
-                    );
-                }
+    fn add_known_words(&mut self, grammar: &Grammar, indexes: &[&Index], start: usize, width: u32) {
+        let (best_before, mut count) = (self.positions[start].best, 0);
+        for &Occurrence { ref rules, length, index, .. } in self.occurrences.at(start) {
+            let ceiling = self.positions[start + usize::from(length)].best + width;
+            if self.offers.len() < count + rules.len() {
+                self.offers.resize(count + rules.len(), Item::default());
             }
-            if end == text.len()
-                && open_end
-                && let Some(rule) = index.completion(node).map(|rule| index.rule(rule))
+            for id in rules.clone() {
+                let Rule { class, cost } = indexes[usize::from(index)].rule(id);
+                let (cost, entry) = (u32::from(cost.0), grammar.usual_entry[usize::from(class)]);
+                self.offers[count] = Item { cost, next: NONE, length, class, index, rule: id };
+                count += usize::from(best_before + cost + u32::from(entry.0) <= ceiling);
+            }
+        }
+
+        // No branch here depends on a connection's cost, so their loads overlap.
+        for at in 0..count {
+            self.offers[at].cost += self.connect(&grammar.classes, self.offers[at].class);
+        }
+        for at in 0..count {
+            let offer = self.offers[at];
+            let end = start + usize::from(offer.length);
+            if offer.cost <= self.positions[end].best + width {
+                self.add(end, offer);
+            }
+        }
+    }
+
+    /// Ends each unfinished word as if it were its likeliest completion.
+    fn cut_words(&mut self, grammar: &Grammar, indexes: &[&Index], width: u32) {
+        let end = self.positions.len() - 1 - AHEAD;
+        for nth in 0..self.occurrences.unfinished.len() {
+            let (index, Walk { start, node }) = self.occurrences.unfinished[nth];
+            let (index, start) = (indexes[usize::from(index)], start as usize);
+            if self.positions[start].opens
+                && let Some(Rule { class, cost }) = index.completion(node).map(|id| index.rule(id))
             {
-                let cost = self.connect(&grammar.classes, rule.class)
-                    + u32::from(rule.cost.0)
-                    + u32::from(Cost::from_score(CUT_WORD).0);
-                self.cut.push(Item {
-                    cost,
-                    next: NONE,
-                    length,
-                    class: rule.class,
-                    index: 0,
-                    rule: NONE,
-                });
+                self.alive.clear();
+                self.gather(start, width);
+                let own = u32::from(cost.0) + u32::from(Cost::from_score(CUT_WORD).0);
+                let (cost, length) =
+                    (self.connect(&grammar.classes, class) + own, (end - start) as u16);
+                self.cut.push(Item { cost, next: NONE, length, class, index: 0, rule: NONE });
             }
         }
     }
@@ -293,10 +298,9 @@ impl Chart {
                 );
             }
         }
-        let (shift, ceiling) = (
-            (self.positions[at + 1].best as i32 - base as i32) << LENGTH_BITS,
-            (width as i32) << LENGTH_BITS,
-        );
+        let best = self.positions[at + 1].best as i32;
+        let shift = (best - base as i32) << LENGTH_BITS;
+        let ceiling = ((self.best_ahead(at) + width) as i32 - best) << LENGTH_BITS;
         let mut any = false;
         for value in next.as_flattened_mut() {
             let alive = (*value - shift <= ceiling) & (length(*value + 2) > 1);

@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use super::decoder::Plan;
 use super::intake::{Kind, Window};
+use super::spare;
 use crate::align;
 use crate::api::{Alternative, Bunsetsu, Character, Score, Span, Unit, Word};
 use crate::budget::Budget;
-use crate::bunsetsu::lexicon::Description;
-use crate::bunsetsu::{Grammar, Tag, rows};
+use crate::bunsetsu::lexicon::Lexicon;
+use crate::bunsetsu::{Grammar, rows};
 use crate::lattice::{Origin, Symbol};
 use crate::search::{Parse, Scorer, Source, Token};
 use crate::{Result, script};
@@ -32,6 +33,15 @@ struct Steps<'a> {
     confidences: Option<Vec<f32>>,
 }
 
+impl Steps<'_> {
+    /// Those that are not all context.
+    fn tokens_inside<'t>(&self, tokens: &'t [Token]) -> &'t [Token] {
+        let rest = &tokens[tokens.partition_point(|token| token.steps.end <= self.inside.start)..];
+        let inside = |token: &Token| token.steps.start.max(self.inside.start) < self.inside.end;
+        &rest[..rest.partition_point(inside)]
+    }
+}
+
 impl<'a> Describer<'a> {
     pub(super) fn text(&self, parse: &Parse) -> String {
         self.steps(parse).text
@@ -45,6 +55,9 @@ impl<'a> Describer<'a> {
         budget: &mut Budget,
     ) -> Result<Alternative> {
         let config = &self.plan.config;
+        if !config.omit_words {
+            self.known_words(&parse.tokens, Lexicon::prefetch_description_start);
+        }
         let mut steps = self.steps(parse);
         let mut alternative =
             Alternative { score: Some(self.score(parse)), ..Alternative::default() };
@@ -60,7 +73,11 @@ impl<'a> Describer<'a> {
         if !config.omit_words {
             match self.analyser.grammar {
                 Some(grammar) => {
-                    self.add_parsed_words(grammar, &parse.tokens, &steps, &mut alternative)
+                    let tokens = steps.tokens_inside(&parse.tokens);
+                    alternative.words = self.parsed_words(grammar, tokens, &steps);
+                    if !config.omit_bunsetsu {
+                        alternative.bunsetsu = bunsetsu(grammar, tokens);
+                    }
                 }
                 None => alternative.words = self.separated_words(&steps),
             }
@@ -145,59 +162,46 @@ impl<'a> Describer<'a> {
         Ok(())
     }
 
-    fn add_parsed_words(
-        &self,
-        grammar: &Grammar,
-        tokens: &[Token],
-        steps: &Steps,
-        alternative: &mut Alternative,
-    ) {
-        let (mut offsets, mut folded, mut previous) =
-            (Offsets::default(), String::new(), None::<&Tag>);
-        let Alternative { words, bunsetsu, .. } = alternative;
-        words.reserve(tokens.len());
+    fn known_words(&self, tokens: &[Token], mut visit: impl FnMut(&Lexicon, u32)) {
         for token in tokens {
-            let inside =
-                token.steps.start.max(steps.inside.start)..token.steps.end.min(steps.inside.end);
-            if inside.is_empty() {
-                continue;
+            if let Source::Lexicon { lexicon, word } = token.source {
+                visit(self.analyser.lexicon(lexicon), word);
             }
-            let index = words.len() as u32;
-            let word = self.add_word(inside, steps, &mut offsets, words);
+        }
+    }
+
+    fn parsed_words(&self, grammar: &Grammar, tokens: &[Token], steps: &Steps) -> Vec<Word> {
+        self.known_words(tokens, Lexicon::prefetch_description);
+        let (mut words, mut offsets) = (spare::stale_words(tokens.len()), Offsets::default());
+        for (word, token) in words.iter_mut().zip(tokens) {
+            let Range { start, end } = steps.inside;
+            let inside = token.steps.start.max(start)..token.steps.end.min(end);
+            self.place_word(word, inside, steps, &mut offsets);
+            let tag = grammar.classes.tag(token.class);
+            word.part_of_speech.clone_from(&tag.part_of_speech);
+            word.part_of_speech_detail.clone_from(&tag.detail);
+            word.conjugation_type.clone_from(&tag.conjugation_type);
+            word.conjugation_form.clone_from(&tag.conjugation_form);
+        }
+        // By now the descriptions have arrived.
+        let mut folded = String::with_capacity(steps.text.len());
+        for (word, token) in words.iter_mut().zip(tokens) {
             folded.clear();
             steps.symbols[token.steps.clone()].iter().for_each(|symbol| folded.push(symbol.folded));
             let spelling = token.written.as_ref().unwrap_or(&folded);
-            Description { reading: word.reading, lemma: word.lemma, category: word.category } =
-                match token.source {
-                    Source::Lexicon { lexicon, word } => {
-                        self.analyser.lexicon(lexicon).describe(word, spelling)
-                    }
-                    Source::Unknown => Description {
-                        reading: rows::sound(spelling),
-                        lemma: spelling.clone(),
-                        category: String::new(),
-                    },
-                };
             word.unknown = token.source == Source::Unknown;
-            let tag = grammar.classes.tag(token.class);
-            Tag {
-                part_of_speech: word.part_of_speech,
-                detail: word.part_of_speech_detail,
-                conjugation_type: word.conjugation_type,
-                conjugation_form: word.conjugation_form,
-            } = tag.clone();
-            match (bunsetsu.last_mut(), previous.replace(tag)) {
-                _ if self.plan.config.omit_bunsetsu => {}
-                (Some(last), Some(previous)) if !tag.starts_bunsetsu(previous) => {
-                    last.end_word += 1
-                }
-                _ => bunsetsu.push(Bunsetsu {
-                    start_word: index,
-                    end_word: index + 1,
-                    ..Bunsetsu::default()
-                }),
+            if let Source::Lexicon { lexicon, word: id } = token.source {
+                let description = self.analyser.lexicon(lexicon).describe(id, spelling);
+                description.write_reading(&mut word.reading);
+                description.write_lemma(&mut word.lemma);
+                description.category.clone_into(&mut word.category);
+            } else {
+                word.reading = rows::sound(spelling);
+                word.lemma.clone_from(spelling);
+                word.category.clear();
             }
         }
+        words
     }
 
     /// Without a grammar, the words are the labels of a word lattice, or what white space separates.
@@ -213,29 +217,30 @@ impl<'a> Describer<'a> {
             if symbol.folded.is_whitespace() {
                 start = at + 1;
             } else if at + 1 == steps.inside.end || steps.symbols.get(at + 1).is_some_and(ends) {
-                self.add_word(start..at + 1, steps, &mut offsets, &mut words);
+                let mut word = Word::default();
+                self.place_word(&mut word, start..at + 1, steps, &mut offsets);
+                words.push(word);
                 start = at + 1;
             }
         }
         words
     }
 
-    /// Adds the word of these steps, without its grammar. A word is large, so it is built in place.
-    fn add_word<'w>(
+    /// Sets all that a word has without a grammar.
+    #[inline]
+    fn place_word(
         &self,
+        word: &mut Word,
         range: Range<usize>,
         steps: &Steps,
         offsets: &mut Offsets,
-        words: &'w mut Vec<Word>,
-    ) -> &'w mut Word {
-        let (bytes, index) =
-            (steps.bytes[range.start].start..steps.bytes[range.end - 1].end, words.len());
-        words.resize_with(index + 1, Word::default);
-        let word = &mut words[index];
+    ) {
+        let bytes = steps.bytes[range.start].start..steps.bytes[range.end - 1].end;
         word.offset = offsets.at(&steps.text, bytes.start);
-        word.text = steps.text[bytes].to_owned();
+        steps.text[bytes].clone_into(&mut word.text);
         word.span = Some(self.span(&steps.symbols[range.clone()]));
         word.corrected = steps.corrected[range.clone()].contains(&true);
+        word.confidence = None;
         if let Some(each) = &steps.confidences {
             // Characters that came from one place, or make one homophone, stand or fall together.
             let together = |at: usize| {
@@ -248,7 +253,6 @@ impl<'a> Describer<'a> {
             }
             word.confidence = Some(product * group);
         }
-        word
     }
 
     fn span(&self, symbols: &[&Symbol]) -> Span {
@@ -283,6 +287,17 @@ impl<'a> Describer<'a> {
         }
         characters
     }
+}
+
+/// The bunsetsu that the grammar's tags imply. A model's chunker later replaces them.
+fn bunsetsu(grammar: &Grammar, tokens: &[Token]) -> Vec<Bunsetsu> {
+    let tag = |token: &Token| grammar.classes.tag(token.class);
+    let mut end = 0;
+    let words = |run: &[Token]| {
+        end += run.len();
+        Bunsetsu::from(end - run.len()..end)
+    };
+    tokens.chunk_by(|last, next| !tag(next).starts_bunsetsu(tag(last))).map(words).collect()
 }
 
 /// Turns rising byte offsets into code points.

@@ -3,10 +3,12 @@
 //! Where a window ends depends on the input before that point alone, so chunking changes nothing,
 //! and a segment of any length needs one window's memory.
 
+use std::borrow::Cow;
+
 use super::decoder::{Plan, check_enum};
-use super::frames;
 use super::graphs::Whole;
 use super::locator::Locator;
+use super::{frames, spare};
 use crate::api::segment::Input;
 use crate::api::{Frames, Scale, Segment, Unit};
 use crate::budget::Budget;
@@ -84,6 +86,10 @@ struct Cutter {
 impl Cutter {
     /// The window's number of positions, once the context after it has arrived too.
     fn advance(&mut self, sausage: &Sausage) -> Option<usize> {
+        // Most lines are too short to be cut, and need no scan.
+        if sausage.text_bytes() + sausage.positions().len() < CUT_AFTER[0] {
+            return None;
+        }
         while let Some(position) = sausage.positions().get(self.scanned) {
             let label = sausage.label(&position.own);
             self.scanned += 1;
@@ -115,7 +121,7 @@ impl Intake {
             unit_is_given: first.unit() != Unit::Unspecified
                 || plan.config.unit() != Unit::Unspecified,
             kind: None,
-            sausage: Sausage::default(),
+            sausage: spare::sausage(),
             ctc: Ctc::new(plan.effort.ctc),
             whole: None,
             locator: Locator::default(),
@@ -265,7 +271,8 @@ impl Intake {
         budget: &mut Budget,
         grown: &mut impl FnMut(&mut Self, &mut Budget) -> Result<()>,
     ) -> Result<()> {
-        let text = std::mem::take(&mut self.held) + more;
+        let held = std::mem::take(&mut self.held);
+        let text = if held.is_empty() { Cow::from(more) } else { Cow::from(held + more) };
         let first = self.advance(text.chars().count())?;
         for (label, origin) in labels_of(&text, self.unit) {
             let origin = Origin { start: first + origin.start, end: first + origin.end };
@@ -334,8 +341,8 @@ impl Intake {
         self.unit
     }
 
-    pub(super) fn into_sausage(self) -> Sausage {
-        self.sausage
+    pub(super) fn into_sausage(mut self) -> Sausage {
+        std::mem::take(&mut self.sausage)
     }
 
     fn own_text(&self, positions: std::ops::Range<usize>) -> String {
@@ -357,23 +364,21 @@ impl Intake {
         consumer: &mut Consumer,
     ) -> Result<String> {
         let kind = self.kind.unwrap_or(Kind::Text);
-        let mut lattice = super::recognize::spare_lattice(self.unit);
         let is_sausage = kind != Kind::Graph
             && !(kind == Kind::Ctc && plan.effort.exact)
             && plan.known_lines.is_none();
-        let with_context = plan.reads_context();
-        lattice.add_context(if with_context { &self.before } else { "" });
-        let fixed_to = growing.then(|| lattice.end() + self.fixed_positions(plan) as u32);
-        self.add_body(plan, positions, &mut lattice, budget)?;
-        lattice.add_context(after.filter(|_| with_context).map_or("", head));
-
         let (own_text, locator) = match &self.whole {
             Some(Whole { own, locator, .. }) => (own.text(&own.best_path()), locator),
             None => (self.own_text(0..positions), &self.locator),
         };
-        let text = consumer(
-            &Window {
-                lattice: &lattice,
+        spare::with_lattice(self.unit, |lattice| {
+            let with_context = plan.reads_context();
+            lattice.add_context(if with_context { &self.before } else { "" });
+            let fixed_to = growing.then(|| lattice.end() + self.fixed_positions(plan) as u32);
+            self.add_body(plan, positions, lattice, budget)?;
+            lattice.add_context(after.filter(|_| with_context).map_or("", head));
+            let window = Window {
+                lattice,
                 own_text,
                 locator,
                 kind,
@@ -382,11 +387,9 @@ impl Intake {
                 open_start: !plan.config.whole_sentences || self.windows > 0,
                 open_end: !plan.config.whole_sentences || after.is_some(),
                 fixed_to: fixed_to.filter(|_| is_sausage && !plan.effort.exact),
-            },
-            budget,
-        );
-        super::recognize::return_lattice(lattice);
-        text
+            };
+            consumer(&window, budget)
+        })
     }
 
     fn add_body(
@@ -456,6 +459,12 @@ impl Intake {
         });
         (self.sausage.positions().len() - unsettled.count())
             .min(self.cutter.cut.unwrap_or(usize::MAX))
+    }
+}
+
+impl Drop for Intake {
+    fn drop(&mut self) {
+        spare::return_sausage(std::mem::take(&mut self.sausage));
     }
 }
 

@@ -24,6 +24,7 @@ mod preference;
 mod recognize;
 mod resources;
 mod scoring;
+mod spare;
 mod stream;
 
 use std::path::{Path, PathBuf};
@@ -35,6 +36,7 @@ pub(crate) use knowledge::Knowledge;
 pub use limits::Limits;
 pub(crate) use resources::CacheStatistics;
 use resources::{Cache, Resources};
+pub(crate) use spare::recycle;
 pub use stream::Stream;
 
 use crate::api::{Config, ListModelsResponse, ModelInfo};

@@ -1,45 +1,20 @@
 //! Decoding one window: choosing who scores it, and running the search.
 
-use std::cell::Cell;
-
 use super::confidence;
 use super::decoder::Plan;
 use super::describe::Describer;
 use super::intake::Window;
 use super::scoring::Scorers;
+use super::spare::with_workspace;
 use crate::Result;
-use crate::api::{Method, SegmentResult, Unit};
+use crate::api::{Method, SegmentResult};
 use crate::budget::Budget;
 use crate::bunsetsu::lexicon::Lexicon;
 use crate::bunsetsu::{Grammar, baseline};
-use crate::lattice::Lattice;
 use crate::script;
 use crate::search::{Language, Parse, Scorer, Source, Step, Token, Workspace};
 
 const STEPS_PER_CERTAIN_CHARACTER: usize = 64;
-
-thread_local! {
-    static WORKSPACE: Cell<Option<Box<Workspace>>> = const { Cell::new(None) };
-    static LATTICE: Cell<Option<Lattice>> = const { Cell::new(None) };
-}
-
-/// An empty lattice, with the memory of the thread's last.
-pub(super) fn spare_lattice(unit: Unit) -> Lattice {
-    let mut lattice = LATTICE.take().unwrap_or_default();
-    lattice.reset(unit);
-    lattice
-}
-
-pub(super) fn return_lattice(lattice: Lattice) {
-    LATTICE.set(Some(lattice).filter(|lattice| lattice.arc_count() < 100_000));
-}
-
-fn with_workspace<T>(work: impl FnOnce(&mut Workspace) -> T) -> T {
-    let mut workspace = WORKSPACE.take().unwrap_or_default();
-    let outcome = work(&mut workspace);
-    WORKSPACE.set(Some(workspace).filter(|workspace| !workspace.is_bloated()));
-    outcome
-}
 
 /// A path, with the probability of each step and of the whole text, if they were asked for.
 struct Reading {

@@ -16,7 +16,9 @@ pub(crate) fn write(out: &mut dyn Write, result: &SegmentResult) -> io::Result<(
             let function = tokens.iter().rposition(|word| !word.is_mark()).unwrap_or(content);
             let head = bunsetsu.head.map_or(-1, i64::from);
             writeln!(out, "* {at} {head}D {content}/{function} 0.000000")?;
-            words.iter().try_for_each(|word| mecab::write_word(out, word))?;
+            let mut lines = Vec::new();
+            mecab::write_words(&mut lines, words);
+            out.write_all(&lines)?;
         }
     }
     writeln!(out, "EOS")

@@ -52,6 +52,20 @@ impl Sausage {
         self.choices.len()
     }
 
+    /// The length of all the labels together.
+    pub(crate) fn text_bytes(&self) -> usize {
+        self.text.len()
+    }
+
+    /// Empties it and keeps its memory.
+    pub(crate) fn clear(&mut self) {
+        self.positions.clear();
+        self.choices.clear();
+        self.parts.clear();
+        self.text.clear();
+        self.carried = 0.0;
+    }
+
     pub(crate) fn choices(&self, position: &Position) -> &[Choice] {
         &self.choices[position.choices.start as usize..position.choices.end as usize]
     }
@@ -64,6 +78,7 @@ impl Sausage {
             .map(|(text, origin)| (&self.text[text.start as usize..text.end as usize], *origin))
     }
 
+    #[inline]
     pub(crate) fn label(&self, choice: &Choice) -> &str {
         match &self.parts[choice.parts.start as usize..choice.parts.end as usize] {
             [] => "",
@@ -116,6 +131,7 @@ impl Sausage {
         self.choices[first..].iter_mut().for_each(|choice| choice.score += carried);
     }
 
+    #[inline]
     pub(crate) fn add_text(&mut self, label: &str, origin: Origin) {
         let own = self.offer([(label, origin)], 0.0);
         self.close_position(own, Evidence::Nothing);

@@ -11,7 +11,7 @@ use super::status::{Reason, Refusal};
 use super::wire::{self, LazyDecodeRequest};
 use crate::api::streaming_decode_request::Request;
 use crate::api::{Config, Segment, SegmentResult, Stage, StreamingDecodeRequest};
-use crate::{Cancel, Error, Stream};
+use crate::{Cancel, Error, Stream, engine};
 
 /// A turn takes messages for this long: enough to make the hand-over between threads a small
 /// cost, and little enough that other calls hardly wait.
@@ -195,6 +195,7 @@ impl Session {
         for mut result in results {
             result.warnings.extend(self.warning.map(String::from));
             self.outbox.put(&result);
+            engine::recycle(result);
         }
         Ok(())
     }

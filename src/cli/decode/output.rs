@@ -98,8 +98,14 @@ impl Output {
                 out.write_all(b"\n")
             }
             Self::Nbest => nbest::write(out, result),
-            Self::Mecab => mecab::write(out, result),
-            Self::Wakati => mecab::write_wakati(out, result),
+            Self::Mecab => {
+                mecab::write(out, result);
+                Ok(())
+            }
+            Self::Wakati => {
+                mecab::write_wakati(out, result);
+                Ok(())
+            }
             Self::Ctm => ctm::write(out, result),
             Self::Knp => knp::write(out, result),
             Self::Cabocha => cabocha::write(out, result),

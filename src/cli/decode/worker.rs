@@ -9,7 +9,7 @@ use crate::api::SegmentResult;
 use crate::cli::input::Item;
 use crate::cli::parallel::Batch;
 use crate::formats::{Entry, Record, layout};
-use crate::{Error, Result};
+use crate::{Error, Result, engine};
 
 /// What became of a batch.
 #[derive(Default)]
@@ -87,7 +87,9 @@ impl Worker {
                 );
                 outcome.segments += 1;
                 result.text().clone_into(last_text.get_or_insert_default());
-                self.output.write(&mut outcome.output, &record, &result)
+                let written = self.output.write(&mut outcome.output, &record, &result);
+                engine::recycle(result);
+                written
             }
             Entry::Markup(markup) => layout::write_markup(&mut outcome.output, &markup),
             Entry::Note(note) => {
