@@ -178,14 +178,17 @@ impl<'a> Reader<'a> {
         dense: &DenseFrames,
         select: &mut impl FnMut(&[(&'a str, f32)], u32) -> Result<()>,
     ) -> Result<()> {
-        let (mut found, mut ranked) = (Vec::new(), Vec::new());
+        let (mut columns, mut ranked) = (dense::Columns::default(), Vec::new());
         let row_bytes = self.labels.len() * dense::element_bytes(dense.element_type());
         for (row, index) in dense.data.chunks_exact(row_bytes).zip(self.first..) {
-            dense::select(row, dense.element_type(), &self.selection, &mut found)
+            dense::select(row, dense.element_type(), &self.selection, &mut columns)
                 .map_err(|(column, score)| self.bad_score(index, column, score))?;
             ranked.clear();
             ranked.extend(
-                found.iter().map(|&(column, rank)| (self.labels[column as usize].as_str(), rank)),
+                columns
+                    .found
+                    .iter()
+                    .map(|&(column, rank)| (self.labels[column as usize].as_str(), rank)),
             );
             select(&ranked, index)?;
         }

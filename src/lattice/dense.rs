@@ -1,10 +1,14 @@
-//! Picking the few likely columns out of a row of thousands, in one pass over its bytes.
+//! Picking the few likely columns out of a row of thousands.
+//!
+//! One pass without branches finds the best score of each block. The row's best then sets the
+//! floor, and only the few blocks that reach it are read again.
 
 use super::frame::Selection;
 use crate::api::ElementType;
 
-/// Numbers tested at once, without a branch, so that the test compiles to vector instructions.
-const BLOCK: usize = 64;
+const BLOCK: usize = 256;
+/// A block that is read again is first tested in parts of this size.
+const PART: usize = 32;
 
 pub(crate) fn element_bytes(element_type: ElementType) -> usize {
     match element_type {
@@ -14,74 +18,115 @@ pub(crate) fn element_bytes(element_type: ElementType) -> usize {
     }
 }
 
-/// Fills `found` with the columns that reach the selection's floor, and their ranks.
+/// The outcome for a row, in memory that is reused for the next.
+#[derive(Debug, Default)]
+pub(crate) struct Columns {
+    /// Those that reach the selection's floor, and their ranks.
+    pub(crate) found: Vec<(u32, f32)>,
+    best_of_blocks: Vec<f32>,
+}
+
 /// Fails with the column and value of a score that is not valid.
 #[multiversion::multiversion(targets("x86_64+avx512f+avx512bw+avx512vl", "x86_64+avx2"))]
 pub(crate) fn select(
     row: &[u8],
     element_type: ElementType,
     selection: &Selection,
-    found: &mut Vec<(u32, f32)>,
+    columns: &mut Columns,
 ) -> Result<(), (usize, f32)> {
     match element_type {
-        ElementType::Float16 => scan(row.as_chunks().0, widen_half, selection, found),
+        ElementType::Float16 => columns.scan::<[u8; 2]>(row.as_chunks().0, selection),
         ElementType::Unspecified | ElementType::Float32 => {
-            scan(row.as_chunks().0, f32::from_le_bytes, selection, found)
+            columns.scan::<[u8; 4]>(row.as_chunks().0, selection)
         }
-        ElementType::Float64 => {
-            scan(row.as_chunks().0, |bytes| f64::from_le_bytes(bytes) as f32, selection, found)
-        }
+        ElementType::Float64 => columns.scan::<[u8; 8]>(row.as_chunks().0, selection),
     }
 }
 
-/// Without the branches of a general conversion, which would keep the scan from vectorising.
-#[inline(always)]
-fn widen_half(bytes: [u8; 2]) -> f32 {
-    let bits = u32::from(u16::from_le_bytes(bytes));
-    let (exponent, shifted) = (bits & 0x7c00, (bits & 0x7fff) << 13);
-    let magnitude = match exponent {
-        0 => f32::from_bits(shifted + (113 << 23)) - f32::from_bits(113 << 23),
-        0x7c00 => f32::from_bits(shifted | 0x7f80_0000),
-        _ => f32::from_bits(shifted + (112 << 23)),
+/// The little-endian bytes of a floating-point number.
+trait Element: Copy {
+    fn value(self) -> f32;
+
+    /// The one with the highest rank, or else one that is NaN or a negative probability.
+    fn best(elements: &[Self], selection: &Selection) -> Self;
+}
+
+macro_rules! element {
+    ($bits:ty, $float:ty, $to_f32:expr) => {
+        impl Element for [u8; size_of::<$bits>()] {
+            #[inline(always)]
+            fn value(self) -> f32 {
+                $to_f32(<$float>::from_le_bytes(self))
+            }
+
+            /// Compares whole numbers that rise with the rank, since their maximum vectorises.
+            /// They count from the lowest valid rank, so anything below it wraps to the top.
+            #[inline(always)]
+            fn best(elements: &[Self], selection: &Selection) -> Self {
+                const SIGN: $bits = 1 << (<$bits>::BITS - 1);
+                let flip = |bits: $bits| bits ^ if bits & SIGN == 0 { 0 } else { !SIGN };
+                let negate = if selection.rank(1.0) < 0.0 { SIGN } else { 0 };
+                let lowest = if selection.is_linear() { 0 } else { <$float>::INFINITY.to_bits() };
+                let lowest = flip(SIGN | lowest);
+                let mut highest = 0;
+                for &element in elements {
+                    let key = flip(<$bits>::from_le_bytes(element) ^ negate);
+                    highest = key.wrapping_sub(lowest).max(highest);
+                }
+                (flip(highest.wrapping_add(lowest)) ^ negate).to_le_bytes()
+            }
+        }
     };
-    f32::from_bits(magnitude.to_bits() | (bits & 0x8000) << 16)
 }
+element!(u16, half::f16, half::f16::to_f32);
+element!(u32, f32, std::convert::identity);
+element!(u64, f64, |value| value as f32);
 
 #[inline(always)]
-fn scan<const BYTES: usize>(
-    row: &[[u8; BYTES]],
-    number: impl Fn([u8; BYTES]) -> f32,
-    selection: &Selection,
-    found: &mut Vec<(u32, f32)>,
-) -> Result<(), (usize, f32)> {
-    found.clear();
-    let (floor_of, sign) = (selection.floor(), selection.rank(1.0));
-    let lowest = if selection.is_linear() { 0.0 } else { f32::NEG_INFINITY };
-    // A row is sure to hold something above a floor this low, unless it is all impossible.
-    let (mut best, mut floor) =
-        (lowest, if selection.is_linear() { f32::MIN_POSITIVE } else { f32::MIN });
-    for (block, first) in row.chunks(BLOCK).zip((0..).step_by(BLOCK)) {
-        let dull = |bytes: &[u8; BYTES]| {
-            let rank = sign * number(*bytes);
-            (rank < floor) & (rank >= lowest)
-        };
-        if block.iter().fold(true, |all, bytes| all & dull(bytes)) {
-            continue;
+fn best_rank<E: Element>(elements: &[E], selection: &Selection) -> f32 {
+    let best = selection.rank(E::best(elements, selection).value());
+    // A negative f64 can round to a valid -0, and must not hide the rest.
+    let rounded = best.to_bits() == (-0f32).to_bits() && selection.is_linear();
+    if rounded { elements.iter().map(|element| element.value()).fold(0.0, f32::max) } else { best }
+}
+
+impl Columns {
+    #[inline(always)]
+    fn scan<E: Element>(&mut self, row: &[E], selection: &Selection) -> Result<(), (usize, f32)> {
+        self.found.clear();
+        self.best_of_blocks.clear();
+        let (blocks, rest) = row.as_chunks::<BLOCK>();
+        for block in blocks {
+            self.best_of_blocks.push(best_rank(block, selection));
         }
-        for (&bytes, column) in block.iter().zip(first..) {
-            let rank = sign * number(bytes);
+        self.best_of_blocks.push(best_rank(rest, selection));
+        let mut best = f32::NEG_INFINITY;
+        for &rank in &self.best_of_blocks {
             if !selection.is_valid(rank) {
-                return Err((column, number(bytes)));
+                let mut scores = row.iter().map(|element| element.value()).enumerate();
+                let invalid = scores.find(|&(_, score)| !selection.is_valid(selection.rank(score)));
+                return Err(invalid.unwrap_or((0, rank)));
             }
-            if rank >= floor {
-                found.push((column as u32, rank));
-                best = best.max(rank);
-                floor = floor.max(floor_of(best));
+            best = best.max(rank);
+        }
+
+        // What is impossible is never kept.
+        let possible = if selection.is_linear() { f32::MIN_POSITIVE } else { f32::MIN };
+        let floor = selection.floor()(best).max(possible);
+        for (nth, (block, &best)) in row.chunks(BLOCK).zip(&self.best_of_blocks).enumerate() {
+            if best < floor {
+                continue;
+            }
+            for (part, first) in block.chunks(PART).zip((nth * BLOCK..).step_by(PART)) {
+                if <&[E; PART]>::try_from(part).is_ok_and(|all| best_rank(all, selection) < floor) {
+                    continue;
+                }
+                let ranks = part.iter().map(|element| selection.rank(element.value()));
+                self.found.extend((first as u32..).zip(ranks).filter(|&(_, rank)| rank >= floor));
             }
         }
+        Ok(())
     }
-    found.retain(|&(_, rank)| rank >= floor);
-    Ok(())
 }
 
 #[cfg(test)]
@@ -89,34 +134,40 @@ mod tests {
     use super::*;
     use crate::api::Scale;
 
-    #[test]
-    fn every_half_widens_as_the_reference_does() {
-        for bits in 0..=u16::MAX {
-            let (found, expected) =
-                (widen_half(bits.to_le_bytes()), half::f16::from_bits(bits).to_f32());
-            assert!(found == expected || found.is_nan() && expected.is_nan(), "{bits:x}");
+    fn encode(score: f64, element_type: ElementType) -> (Vec<u8>, f32) {
+        let half = half::f16::from_f64(score);
+        match element_type {
+            ElementType::Float16 => (half.to_le_bytes().into(), half.to_f32()),
+            ElementType::Float64 => (score.to_le_bytes().into(), score as f32),
+            _ => ((score as f32).to_le_bytes().into(), score as f32),
         }
     }
 
     #[test]
     fn keeps_what_a_plain_filter_keeps_and_notices_bad_scores() {
-        let mut rng = fastrand::Rng::with_seed(5);
-        for scale in [Scale::Probability, Scale::LogProbability, Scale::Cost] {
+        let (mut rng, mut columns) = (fastrand::Rng::with_seed(5), Columns::default());
+        let odd = [f64::NAN, -f64::NAN, f64::INFINITY, f64::NEG_INFINITY, 0.0, -0.0, -1e-300, -3.0];
+        for _ in 0..1500 {
+            let scale = [Scale::Probability, Scale::LogProbability, Scale::Cost][rng.usize(..3)];
+            let types = [ElementType::Float16, ElementType::Float32, ElementType::Float64];
+            let element_type = types[rng.usize(..3)];
             let selection =
                 Selection { scale, sharpness: 1.0, blank_penalty: 1.0, width: 2.0, most: 9 };
-            let mut row: Vec<f32> = (0..300).map(|_| 30.0 * rng.f32().powi(9)).collect();
-            let bytes =
-                |row: &[f32]| row.iter().flat_map(|score| score.to_le_bytes()).collect::<Vec<u8>>();
-            let ranks = || (0..).zip(row.iter().map(|&score| selection.rank(score)));
+            let shift = if scale == Scale::Probability { 0.0 } else { 40.0 * rng.f64() };
+            let length = [2, BLOCK, rng.usize(2..3 * BLOCK)][rng.usize(..3)];
+            let mut row: Vec<_> = (0..length).map(|_| 30.0 * rng.f64().powi(90) - shift).collect();
+            (row[0], row[rng.usize(1..length)]) = (0.5, odd[rng.usize(..odd.len())]);
+            let (bytes, scores): (Vec<_>, Vec<_>) =
+                row.iter().map(|&score| encode(score, element_type)).unzip();
+
+            let ranks = || (0..).zip(scores.iter().map(|&score| selection.rank(score)));
             let floor = selection.floor()(ranks().map(|(_, rank)| rank).fold(f32::MIN, f32::max));
-            let mut found = Vec::new();
-            select(&bytes(&row), ElementType::Float32, &selection, &mut found).unwrap();
-            assert_eq!(found, ranks().filter(|&(_, rank)| rank >= floor).collect::<Vec<_>>());
-            row[200] = f32::NAN;
-            assert_eq!(
-                select(&bytes(&row), ElementType::Float32, &selection, &mut found).unwrap_err().0,
-                200
-            );
+            let expected = match ranks().position(|(_, rank)| !selection.is_valid(rank)) {
+                Some(column) => Err(column),
+                None => Ok(ranks().filter(|&(_, rank)| rank >= floor).collect::<Vec<_>>()),
+            };
+            let outcome = select(&bytes.concat(), element_type, &selection, &mut columns);
+            assert_eq!(outcome.map(|()| columns.found.clone()).map_err(|bad| bad.0), expected);
         }
     }
 }
