@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::model::container::{Reader, Writer, ensure};
+use crate::prefetch::prefetch;
 use crate::{Error, Result};
 
 pub(super) const TOKEN_BITS: u32 = 20;
@@ -92,6 +93,15 @@ impl Level {
         let entries = &self.entries[siblings.start as usize..end as usize];
         let found = entries.binary_search_by_key(&u64::from(token), |entry| entry >> TOKEN_SHIFT);
         found.ok().map(|nth| siblings.start + nth as u32)
+    }
+
+    /// Starts loading where [`Self::find`] begins.
+    #[inline]
+    pub(super) fn prefetch(&self, siblings: Range<u32>) {
+        let Range { start, end } = siblings;
+        for index in [start, start.midpoint(end), end] {
+            prefetch(&self.entries, index as usize);
+        }
     }
 
     /// The runs of n-grams that share a parent.

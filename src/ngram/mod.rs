@@ -103,6 +103,15 @@ impl Ngram {
         self.levels[0].score(self.vocabulary.character(c))
     }
 
+    /// Starts loading the n-grams that continue a state. Each order's can load at once, whereas
+    /// [`Self::read`] would wait for them in turn.
+    #[inline]
+    pub(crate) fn prefetch(&self, state: &State) {
+        for (pair, &node) in self.levels.windows(2).zip(&state.nodes[..state.length as usize]) {
+            pair[1].prefetch(pair[0].children(node));
+        }
+    }
+
     #[inline]
     fn advance(&self, state: &mut State, token: u32) -> f32 {
         let history = *state;

@@ -215,6 +215,7 @@ fn admit(columns: &mut Columns, queues: &mut Queues, node: u32, budget: &mut Bud
         if merged || !(on_merit || on_credit) {
             continue;
         }
+        language.prefetch(context);
         let (mut place, mut skipped) = (first.place, first.skipped);
         if first.arc != NONE {
             let records = columns.records();

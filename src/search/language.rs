@@ -83,6 +83,11 @@ impl Language<'_> {
         gain
     }
 
+    #[inline]
+    pub(super) fn prefetch(&self, context: &Context) {
+        self.ngram.iter().for_each(|model| model.prefetch(&context.main));
+    }
+
     /// Scores the unfinished word, if the model is over words.
     pub(super) fn end_word(&self, context: &mut Context) -> Gain {
         self.step(context, Ngram::end_word)
