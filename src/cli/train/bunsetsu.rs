@@ -28,7 +28,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "N", default_value_t = 2000)]
     lexical_classes: usize,
     /// The files' encoding [default: detected]
-    #[arg(long)]
+    #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
     /// The model's folder, which gets bunsetsu.gsm
     #[arg(long, short, value_name = "DIR")]
@@ -151,21 +151,23 @@ fn read_mecab(
         match line.trim_end_matches(['\n', '\r']) {
             "" if !ended => {}
             "" | "EOS" => counts.add_sentence(&std::mem::take(&mut words), weight),
-            line if let Some(&id) = tagged.get(line) => words.extend(id),
-            line => {
-                let (spelling, features) = line.split_once('\t').unwrap_or((line, ""));
-                split_csv(features, &mut fields);
-                let row = Row::from_features(
-                    spelling,
-                    &fields.iter().map(String::as_str).collect::<Vec<_>>(),
-                );
-                let hint = |error: Error| {
-                    error.at(format_args!("line {number} is neither KNP nor MeCab's output"))
-                };
-                let id = counts.id(row.map_err(hint)?);
-                tagged.insert(line.to_owned(), id);
-                words.extend(id);
-            }
+            line => match tagged.get(line) {
+                Some(&id) => words.extend(id),
+                None => {
+                    let (spelling, features) = line.split_once('\t').unwrap_or((line, ""));
+                    split_csv(features, &mut fields);
+                    let row = Row::from_features(
+                        spelling,
+                        &fields.iter().map(String::as_str).collect::<Vec<_>>(),
+                    );
+                    let hint = |error: Error| {
+                        error.at(format_args!("line {number} is neither KNP nor MeCab's output"))
+                    };
+                    let id = counts.id(row.map_err(hint)?);
+                    tagged.insert(line.to_owned(), id);
+                    words.extend(id);
+                }
+            },
         }
         if ended {
             break;
