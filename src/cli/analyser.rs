@@ -53,11 +53,12 @@ impl Args {
     pub(super) fn names_model(&self) -> bool {
         self.model.is_some()
     }
+}
 
-    pub(super) fn treebank(&self, path: &Path) -> Result<Vec<Sentence>> {
-        let sentences = knp::Reader::new(progress::open(path, self.encoding)?);
-        sentences.collect::<Result<_>>().map_err(|error| error.at(path.display()))
-    }
+/// The sentences of a KNP file.
+pub(super) fn treebank(path: &Path, encoding: Option<Encoding>) -> Result<Vec<Sentence>> {
+    let sentences = knp::Reader::new(progress::open(path, encoding)?);
+    sentences.collect::<Result<_>>().map_err(|error| error.at(path.display()))
 }
 
 impl Analyser {

@@ -84,20 +84,16 @@ pub(super) fn read(samples: &mut samples::Args, config: &Config) -> Result<Vec<A
 pub(super) fn listing(engine: &Engine, mut config: Config) -> Result<(Config, Decoder)> {
     config.preferences.get_or_insert_default();
     let decoder = engine.decoder(&config)?;
-    config.nbest = match decoder.knowledge() {
-        knowledge if knowledge.grammar.is_some() => {
-            if config.nbest == 0 {
-                ANALYSES
-            } else {
-                config.nbest
-            }
+    let knowledge = decoder.knowledge();
+    config.nbest = match (&knowledge.grammar, knowledge.candidates) {
+        (Some(_), _) if config.nbest == 0 => ANALYSES,
+        (Some(_), _) => config.nbest,
+        (None, Some(candidates)) => candidates as u32,
+        (None, None) => {
+            return Err(Error::invalid("--grammar: only a .fcfg grammar takes preferences"));
         }
-        knowledge => knowledge
-            .candidates
-            .ok_or_else(|| Error::invalid("--grammar: only a .fcfg grammar takes preferences"))?
-            as u32,
     };
-    decoder.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    decoder.warnings().iter().for_each(|warning| eprintln!("gstar: warning: {warning}"));
     Ok((Config { omit_confidence: true, ..config }, decoder))
 }
 

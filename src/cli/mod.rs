@@ -2,7 +2,6 @@
 
 mod analyser;
 mod answers;
-mod backend;
 mod decode;
 mod eval;
 mod explain;

@@ -15,7 +15,7 @@ pub(super) struct Args {
     /// How far to trust the recognizer: default, paddleocr-v5, paddleocr-v6, tesseract, ocr-text,
     /// julius, or a file from `gstar tune`
     #[arg(long, value_name = "NAME|FILE")]
-    pub(super) profile: Option<String>,
+    profile: Option<String>,
     /// A model's folder, an ARPA file, or a model's name [default: ja]
     #[arg(long, value_name = "DIR")]
     model: Option<String>,
@@ -48,8 +48,8 @@ pub(super) struct Args {
     dictionaries: Vec<String>,
     /// Your own text, one sentence a line, to mix into the n-gram model
     #[arg(long, value_name = "FILE")]
-    pub(super) adapt: Option<String>,
-    /// How many readings to give
+    adapt: Option<String>,
+    /// The most readings to give
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u32).range(1..))]
     nbest: Option<u32>,
     /// How hard to search

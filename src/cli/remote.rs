@@ -39,7 +39,7 @@ const SYSTEM_AUTHORITIES: [&str; 3] =
 
 #[derive(Debug, Clone, clap::Args)]
 #[group(id = "remote")]
-pub(crate) struct Args {
+pub(super) struct Args {
     /// Decode on a gstar server, such as localhost:50051 or https://gstar.example.com
     #[arg(long, env = "GSTAR_SERVER", value_name = "URL", help_heading = "Server")]
     server: Option<String>,
@@ -70,11 +70,13 @@ pub(crate) struct Args {
 
 impl Args {
     /// `None` without `--server`.
-    pub(crate) fn client(&self) -> Result<Option<Client>> {
+    pub(super) fn client(&self) -> Result<Option<Client>> {
         let tls_flags = self.server_ca.is_some() || self.client_cert.is_some();
         let Some(server) = &self.server else {
             if tls_flags || self.token_file.is_some() {
-                eprintln!("warning: certificates and tokens have no effect without --server");
+                eprintln!(
+                    "gstar: warning: certificates and tokens have no effect without --server"
+                );
             }
             return Ok(None);
         };
@@ -122,7 +124,7 @@ impl Args {
 }
 
 #[derive(Clone)]
-pub(crate) struct Client {
+pub(super) struct Client {
     url: String,
     endpoint: Endpoint,
     authorization: Option<MetadataValue<Ascii>>,
@@ -135,7 +137,7 @@ impl Client {
     /// One final result for each whole segment, in order. An error is the last item.
     ///
     /// `segments` is read on a thread of its own, so it may block. Dropping the results cancels.
-    pub(crate) fn decode<S>(
+    pub(super) fn decode<S>(
         &self,
         config: Config,
         segments: S,
@@ -207,7 +209,7 @@ impl Transfer {
                 self.answer(SegmentResult::failed(&segment.id, &error)).await;
                 continue;
             }
-            if !is_passing(&status) {
+            if !is_transient(&status) {
                 return Err(self.explain(&status));
             }
             if reached && self.unanswered.is_empty() {
@@ -329,7 +331,7 @@ impl Transfer {
                 "{cause}; check the address, and whether the server needs TLS (https://, \
                  --server-ca) or a certificate (--client-cert)"
             )),
-            _ if is_passing(status) => {
+            _ if is_transient(status) => {
                 io(format!("{cause}; gave up after {:?} (--retry-for)", self.client.retry_for))
             }
             _ => io(format!("{:?}: {cause}", status.code())),
@@ -342,7 +344,7 @@ async fn next(input: &mut Option<mpsc::Receiver<Segment>>) -> Option<Segment> {
 }
 
 /// Whether another try, perhaps on another replica, can succeed.
-fn is_passing(status: &Status) -> bool {
+fn is_transient(status: &Status) -> bool {
     match Reason::of(status) {
         Some(_) => status.get_details_retry_info().is_some(),
         // What a proxy or the transport makes of a broken connection.

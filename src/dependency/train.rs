@@ -19,17 +19,17 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, clap::Args)]
 pub(crate) struct Options {
     /// Passes over the treebank
-    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..))]
-    pub(crate) epochs: u16,
+    #[arg(long, value_name = "N", default_value_t = 10, value_parser = clap::value_parser!(u16).range(1..))]
+    epochs: u16,
     /// Perceptrons to train, each on its own order of the sentences, and to average
-    #[arg(long, default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..))]
-    pub(crate) runs: u16,
+    #[arg(long, value_name = "N", default_value_t = 4, value_parser = clap::value_parser!(u16).range(1..))]
+    runs: u16,
     /// Each parser has 2 to this power weights
-    #[arg(long, default_value_t = 21, value_parser = clap::value_parser!(u32).range(8..=26))]
-    pub(crate) bits: u32,
+    #[arg(long, value_name = "N", default_value_t = 21, value_parser = clap::value_parser!(u32).range(8..=26))]
+    bits: u32,
     /// The most words to learn the meanings of from raw text
     #[arg(long, default_value_t = 30_000, value_name = "N")]
-    pub(crate) thesaurus_words: usize,
+    thesaurus_words: usize,
 }
 
 /// A sentence in the compact form that training needs.

@@ -34,7 +34,7 @@ pub(in crate::cli) struct Args {
 pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut gold = Vec::new();
     for path in &args.treebanks {
-        gold.extend(args.analyser.treebank(path)?);
+        gold.extend(analyser::treebank(path, args.analyser.encoding)?);
     }
     let read = gold.len();
     gold.retain(|sentence| !sentence.bunsetsu.is_empty() && sentence.has_valid_heads());
@@ -90,7 +90,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     if !args.analyser.names_model() {
         report.number("load_milliseconds", 1e3 * loading.as_secs_f64(), 1);
     }
-    report.print(args.json);
+    report.print(args.json)?;
     Ok(ExitCode::SUCCESS)
 }
 

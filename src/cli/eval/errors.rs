@@ -3,9 +3,9 @@
 use std::process::ExitCode;
 
 use super::Report;
+use super::batch::BatchDecoder;
 use crate::Result;
 use crate::api::{Config, SegmentResult, Status, Unit};
-use crate::cli::backend::Backend;
 use crate::cli::samples::{self, Sample};
 use crate::cli::{options, remote};
 
@@ -32,9 +32,10 @@ pub(super) struct Args {
 #[derive(Default)]
 struct Tally {
     length: usize,
-    /// The recognizer's, then gstar's.
-    errors: [usize; 2],
-    exact: [usize; 2],
+    recognizer_errors: usize,
+    errors: usize,
+    recognizer_exact: usize,
+    exact: usize,
     fewest_errors: usize,
     fixed: usize,
     improved: usize,
@@ -48,7 +49,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let config = args.options.config(args.samples.input.encoding)?;
     let config = Config { omit_words: args.text_only, omit_confidence: args.text_only, ..config };
     let samples = args.samples.read(&config)?;
-    let (mut backend, mut tally) = (Backend::new(&args.options, &args.remote)?, Tally::default());
+    let mut decoder = BatchDecoder::new(&args.options, &args.remote)?;
+    let mut tally = Tally::default();
     // The best path through kana says nothing about the written text.
     let with_best_path = !args.text_only && !config.reading;
     for run in samples.chunk_by(|a, b| a.record.implied == b.record.implied) {
@@ -59,8 +61,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             labels: config.labels.clone(),
             ..Config::default()
         };
-        let oracle = backend.engine.decoder(&bare)?;
-        let results = backend
+        let oracle = decoder.engine.decoder(&bare)?;
+        let results = decoder
             .decode(config, run.iter().map(|sample| sample.record.segment.clone()).collect())?;
         for (sample, mut result) in run.iter().zip(results) {
             sample.record.finish(&mut result);
@@ -76,22 +78,22 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let mut report = Report::default();
     report.count("segments", samples.len());
     report.count(if samples[0].unit == Unit::Word { "words" } else { "characters" }, tally.length);
-    report.percent("recognizer_error_percent", tally.errors[0], tally.length);
-    report.percent("error_percent", tally.errors[1], tally.length);
+    report.percent("recognizer_error_percent", tally.recognizer_errors, tally.length);
+    report.percent("error_percent", tally.errors, tally.length);
     if with_best_path {
         report.percent("best_path_error_percent", tally.fewest_errors, tally.length);
     }
-    report.percent("recognizer_exact_percent", tally.exact[0], samples.len());
-    report.percent("exact_percent", tally.exact[1], samples.len());
+    report.percent("recognizer_exact_percent", tally.recognizer_exact, samples.len());
+    report.percent("exact_percent", tally.exact, samples.len());
     report.count("segments_fixed", tally.fixed);
     report.count("segments_improved", tally.improved);
     report.count("segments_harmed", tally.harmed);
     report.count("segments_failed", tally.failed);
     report_confidence(&mut tally.words, &mut report);
-    if let Some(cpu) = backend.cpu {
+    if let Some(cpu) = decoder.cpu {
         report.number("cpu_ms_per_segment", 1e3 * cpu.as_secs_f64() / samples.len() as f64, 3);
     }
-    report.print(args.json);
+    report.print(args.json)?;
     Ok(if tally.failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
@@ -100,10 +102,10 @@ impl Tally {
         let before = sample.errors(sample.record.best.as_ref().unwrap_or(&result.recognizer_text));
         let after = sample.errors(result.text());
         self.length += sample.length();
-        for (nth, errors) in [before, after].into_iter().enumerate() {
-            self.errors[nth] += errors;
-            self.exact[nth] += usize::from(errors == 0);
-        }
+        self.recognizer_errors += before;
+        self.errors += after;
+        self.recognizer_exact += usize::from(before == 0);
+        self.exact += usize::from(after == 0);
         self.fixed += usize::from(after == 0 && before > 0);
         self.improved += usize::from(after < before);
         self.harmed += usize::from(after > before);

@@ -1,5 +1,6 @@
 //! `gstar eval`: how often the output is wrong.
 
+mod batch;
 mod brackets;
 mod dependency;
 mod errors;
@@ -7,9 +8,11 @@ mod patterns;
 mod preferences;
 mod words;
 
-use std::io::Write;
 use std::process::ExitCode;
 
+use serde_json::Value;
+
+use super::analyser;
 use crate::Result;
 
 #[derive(Debug, clap::Args)]
@@ -49,11 +52,18 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 
 /// Named figures, for people or for scripts.
 #[derive(Default)]
-struct Report(Vec<(&'static str, f64, usize)>);
+struct Report(Vec<Figure>);
+
+struct Figure {
+    name: &'static str,
+    /// Unrounded, for JSON.
+    exact: Value,
+    shown: String,
+}
 
 impl Report {
     fn count(&mut self, name: &'static str, count: usize) {
-        self.number(name, count as f64, 0);
+        self.0.push(Figure { name, exact: count.into(), shown: count.to_string() });
     }
 
     fn percent(&mut self, name: &'static str, part: usize, whole: usize) {
@@ -61,23 +71,16 @@ impl Report {
     }
 
     fn number(&mut self, name: &'static str, value: f64, decimals: usize) {
-        self.0.push((name, value, decimals));
+        self.0.push(Figure { name, exact: value.into(), shown: format!("{value:.decimals$}") });
     }
 
-    fn print(&self, json: bool) {
+    fn print(self, json: bool) -> Result<()> {
+        let figures = self.0.into_iter();
         let text = if json {
-            let fields = self
-                .0
-                .iter()
-                .map(|&(name, value, _)| (name.to_owned(), serde_json::Value::from(value)));
-            format!("{}\n", serde_json::Value::from_iter(fields))
+            format!("{}\n", Value::from_iter(figures.map(|figure| (figure.name, figure.exact))))
         } else {
-            self.0
-                .iter()
-                .map(|(name, value, decimals)| format!("{name:<38}{value:>12.decimals$}\n"))
-                .collect()
+            figures.map(|Figure { name, shown, .. }| format!("{name:<38}{shown:>12}\n")).collect()
         };
-        // A reader that has left is no failure.
-        let _ = std::io::stdout().write_all(text.as_bytes());
+        analyser::print(&text).map(drop)
     }
 }

@@ -95,7 +95,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     report.count("patterns", dictionary.patterns().len());
     report.number("compile_seconds", compiling, 2);
     tally.report(&mut report);
-    report.print(args.json);
+    report.print(args.json)?;
     Ok(ExitCode::SUCCESS)
 }
 

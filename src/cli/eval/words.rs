@@ -6,13 +6,12 @@ use std::process::ExitCode;
 use rustc_hash::FxHashMap;
 
 use super::Report;
+use super::batch::BatchDecoder;
 use crate::api::{self, Config, Segment, Status};
-use crate::cli::backend::Backend;
-use crate::cli::{options, remote};
-use crate::formats::knp;
-use crate::formats::text::{self, Encoding};
+use crate::cli::{analyser, options, remote};
+use crate::formats::text::Encoding;
 use crate::treebank::{Sentence, Word};
-use crate::{Result, script};
+use crate::{Error, Result, script};
 
 /// A word is right if its two ends, its part of speech and its conjugation form are.
 /// With --reading, the input is the treebank's readings.
@@ -22,7 +21,7 @@ pub(super) struct Args {
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The files' encoding [default: detected]
-    #[arg(long)]
+    #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
     /// Print the figures as JSON
     #[arg(long)]
@@ -38,8 +37,10 @@ struct Tally {
     characters: usize,
     wrongly_analysed: usize,
     wrongly_written: usize,
-    /// In the treebank, in the output, and with the same ends in both.
-    words: [usize; 3],
+    gold_words: usize,
+    found_words: usize,
+    /// With the same ends in the treebank and in the output.
+    shared_words: usize,
     right_sentences: usize,
 }
 
@@ -51,9 +52,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
     let mut sentences: Vec<Sentence> = Vec::new();
     for path in &args.files {
-        for sentence in knp::Reader::new(text::open(path, args.encoding)?) {
-            sentences.push(sentence.map_err(|error| error.at(path.display()))?);
-        }
+        sentences.extend(analyser::treebank(path, args.encoding)?);
+    }
+    if sentences.is_empty() {
+        return Err(Error::invalid("the files hold no sentences"));
     }
     let kana = config.reading;
     let text = |sentence: &Sentence| {
@@ -62,7 +64,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let segments = sentences
         .iter()
         .map(|sentence| Segment { id: sentence.id.clone(), ..Segment::from_text(text(sentence)) });
-    let results = Backend::new(&args.options, &args.remote)?.decode(config, segments.collect())?;
+    let results =
+        BatchDecoder::new(&args.options, &args.remote)?.decode(config, segments.collect())?;
 
     let mut tally = Tally::default();
     for (sentence, result) in sentences.iter().zip(&results) {
@@ -79,7 +82,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             tally.characters,
         );
     }
-    report.percent("segmentation_f1", 2 * tally.words[2], tally.words[0] + tally.words[1]);
+    report.percent("segmentation_f1", 2 * tally.shared_words, tally.gold_words + tally.found_words);
     report.percent("right_sentences_percent", tally.right_sentences, sentences.len());
     let mut ties: Vec<f64> = results.iter().filter_map(|result| result.parse_count).collect();
     ties.sort_by(f64::total_cmp);
@@ -92,7 +95,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         report.number("median_tied_parses", ties[ties.len() / 2], 0);
         report.number("most_tied_parses", most, 0);
     }
-    report.print(args.json);
+    report.print(args.json)?;
     Ok(if results.iter().any(|result| result.status() == Status::Error) {
         ExitCode::FAILURE
     } else {
@@ -129,10 +132,10 @@ impl Tally {
             self.characters += length;
             self.wrongly_analysed += analysed.map_or(length, |_| 0);
             self.wrongly_written += written.map_or(length, |_| 0);
-            self.words[0] += 1;
-            self.words[2] += usize::from(same_ends.is_some());
+            self.gold_words += 1;
+            self.shared_words += usize::from(same_ends.is_some());
         }
-        self.words[1] += found.len();
+        self.found_words += found.len();
         self.right_sentences += usize::from(self.wrongly_written == wrong_before);
     }
 }

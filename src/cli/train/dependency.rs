@@ -33,7 +33,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let analyser = args.analyser.analyser(false)?;
     let mut corpus = Corpus::default();
     for path in &args.treebanks {
-        let sentences = args.analyser.treebank(path)?;
+        let sentences = analyser::treebank(path, args.analyser.encoding)?;
         let examples = sentences.par_iter().filter_map(|sentence| {
             let example = Example::labelled(sentence)?;
             Some(

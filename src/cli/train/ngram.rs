@@ -33,7 +33,7 @@ pub(in crate::cli) struct Args {
     #[arg(long, value_name = "NATS")]
     step: Option<f32>,
     /// The files' encoding [default: detected]
-    #[arg(long)]
+    #[arg(long, value_name = "NAME")]
     encoding: Option<Encoding>,
     /// The model's folder, which gets ngram.gsm; or a file that ends in .arpa
     #[arg(long, short, value_name = "DIR|FILE.arpa")]

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 
 use self::trial::Trials;
 use super::samples::{self, Sample};
-use super::{options, progress, wrong_usage};
+use super::{analyser, options, progress, wrong_usage};
 use crate::api::Config;
 use crate::model::container;
 use crate::{Error, Result};
@@ -75,8 +75,8 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let [recognizer, before] = trials.measure(&start, &held_out)?;
     let after = trials.measure(&profile, &held_out)?[1];
     let length = held_out.iter().map(|sample| sample.length()).sum::<usize>().max(1) as f64;
-    println!(
-        "{}: tuned on {} lines; errors on the {} held out:",
+    let mut summary = format!(
+        "{}: tuned on {} lines; errors on the {} held out:\n",
         args.out.display(),
         training.len(),
         held_out.len()
@@ -84,11 +84,13 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     for (name, errors) in
         [("recognizer", recognizer), ("starting profile", before), ("tuned profile", after)]
     {
-        println!("  {name:<18}{:6.2}% ({errors})", 100.0 * errors as f64 / length);
+        let percent = 100.0 * errors as f64 / length;
+        summary.push_str(&format!("  {name:<18}{percent:6.2}% ({errors})\n"));
     }
+    analyser::print(&summary)?;
     if after > before {
         eprintln!(
-            "warning: the tuned profile did worse on those lines; give more, or keep the one you have"
+            "gstar: warning: the tuned profile did worse on those lines; give more, or keep the one you have"
         );
     }
     Ok(ExitCode::SUCCESS)

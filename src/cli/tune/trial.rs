@@ -34,7 +34,7 @@ impl<'a> Trials<'a> {
         engine: &'a Engine,
         config: Config,
         training: &[&'a Sample],
-        most: usize,
+        search_lines: usize,
         start: &Profile,
     ) -> Result<Self> {
         let stream = engine.decoder(&config)?.stream();
@@ -59,7 +59,7 @@ impl<'a> Trials<'a> {
         };
         let fold = |fold: usize| {
             let samples: Vec<&Sample> =
-                training.iter().copied().take(most).skip(fold).step_by(FOLDS).collect();
+                training.iter().copied().take(search_lines).skip(fold).step_by(FOLDS).collect();
             Fold {
                 edits: estimate(Some(fold)),
                 adaptation_text: without(config.adaptation_text.as_ref(), &samples),

@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::time::Duration;
 
-use super::{options, progress, remote};
 use crate::api::{Config, Segment, SegmentResult};
+use crate::cli::{options, progress, remote};
 use crate::{Cancel, Engine, Result};
 
-pub(super) struct Backend {
+/// Unlike the sessions of `gstar decode`, it uses one thread, so that it can time the decoding.
+pub(super) struct BatchDecoder {
     pub(super) engine: Engine,
     server: Option<remote::Client>,
     /// The CPU time of this process's decoding, on one thread. `None` with a server.
@@ -15,7 +16,7 @@ pub(super) struct Backend {
     said: BTreeSet<String>,
 }
 
-impl Backend {
+impl BatchDecoder {
     pub(super) fn new(options: &options::Args, remote: &remote::Args) -> Result<Self> {
         let (engine, server) = (options.engine()?, remote.client()?);
         Ok(Self {
@@ -54,7 +55,7 @@ impl Backend {
             for warning in
                 result.warnings.iter().filter(|&warning| self.said.insert(warning.clone()))
             {
-                eprintln!("warning: {warning}");
+                eprintln!("gstar: warning: {warning}");
             }
         }
         Ok(results)
