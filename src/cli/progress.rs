@@ -29,11 +29,11 @@ pub(super) fn spin<T>(message: &str, work: impl FnOnce() -> T) -> T {
 
 /// Opens a text file, with a bar that follows the reading.
 pub(super) fn open(path: &Path, encoding: Option<Encoding>) -> Result<TextReader<'static>> {
-    let bytes = File::open(path).and_then(|file| {
+    let file = File::open(path).and_then(|file| {
         let bar = ProgressBar::new(file.metadata()?.len());
         let bar =
             styled(bar, "{msg} {wide_bar} {bytes}/{total_bytes} {eta}", path.display().to_string());
-        text::decompress(bar.wrap_read(file))
+        Ok(bar.wrap_read(file))
     });
-    Ok(TextReader::new(bytes.map_err(|error| Error::io(path, error))?, encoding))
+    text::open(path, file.map_err(|error| Error::io(path, error))?, encoding)
 }

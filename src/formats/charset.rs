@@ -1,6 +1,7 @@
 //! Tells a text's encoding from a sample of its bytes, or says why it cannot.
 
 use encoding_rs::{DecoderResult, EUC_JP, Encoding, SHIFT_JIS, UTF_8, UTF_16BE, UTF_16LE};
+use rustc_hash::FxHashSet;
 
 /// How many characters of a reading are judged.
 const JUDGED: usize = 2000;
@@ -36,37 +37,44 @@ pub(super) fn declared(head: &[u8]) -> Option<&'static Encoding> {
         .filter(|found| found.output_encoding() != UTF_8)
 }
 
+/// What a sample shows of its encoding.
+pub(super) enum Verdict {
+    Sure(&'static Encoding),
+    /// Chinese, Korean or Cyrillic text could have the same bytes.
+    Guess(&'static Encoding),
+}
+
 /// The encoding of a sample that is not all ASCII. `given` is the user's word, `declared` the
 /// file's. Japanese in UTF-8 overrules both, since one flag covers all of a command's files.
 pub(super) fn from_sample(
     sample: &[u8],
     given: Option<&'static Encoding>,
     declared: Option<&'static Encoding>,
-) -> Result<&'static Encoding, &'static str> {
+) -> Result<Verdict, &'static str> {
     if let Some(given) = given {
         let japanese = |text: String| text.chars().filter(|&c| is_common(c)).nth(2).is_some();
-        return Ok(if strictly(UTF_8, sample).is_some_and(japanese) { UTF_8 } else { given });
+        let overruled = strictly(UTF_8, sample).is_some_and(japanese);
+        return Ok(Verdict::Sure(if overruled { UTF_8 } else { given }));
     }
     if is_utf8(sample) {
-        return Ok(UTF_8);
+        return Ok(Verdict::Sure(UTF_8));
     }
     if let Some(declared) = declared {
-        return Ok(declared);
+        return Ok(Verdict::Sure(declared));
     }
     let [shift_jis, euc_jp] = [SHIFT_JIS, EUC_JP].map(|encoding| Reading::of(encoding, sample));
     let ambiguous = "the text could be Shift_JIS or EUC-JP; say which with --encoding shift_jis \
                      or --encoding euc-jp";
     match (shift_jis, euc_jp) {
-        (Some(_), None) => Ok(SHIFT_JIS),
-        (None, Some(_)) => Ok(EUC_JP),
+        (Some(only), None) | (None, Some(only)) => Ok(only.verdict()),
         // Any two half-width katakana of Shift_JIS are also a kanji of EUC-JP.
         (Some(a), Some(b)) if a.half_width == a.total && b.kana * 4 < b.total => Err(ambiguous),
         // And the other way round.
         (Some(_), Some(b)) if b.half_width > 1 => Err(ambiguous),
-        (Some(a), Some(b)) if a.common_share() > b.common_share() + 0.3 => Ok(SHIFT_JIS),
-        (Some(a), Some(b)) if b.common_share() > a.common_share() + 0.3 => Ok(EUC_JP),
+        (Some(a), Some(b)) if a.common_share() > b.common_share() + 0.3 => Ok(a.verdict()),
+        (Some(a), Some(b)) if b.common_share() > a.common_share() + 0.3 => Ok(b.verdict()),
         (Some(_), Some(_)) => Err(ambiguous),
-        (None, None) => likelier_utf16(sample, 0.9).ok_or(
+        (None, None) => likelier_utf16(sample, 0.9).map(Verdict::Guess).ok_or(
             "the text is not UTF-8, nor Japanese in Shift_JIS or EUC-JP; name its encoding with \
              --encoding, as in --encoding windows-1252",
         ),
@@ -119,11 +127,12 @@ fn is_common(c: char) -> bool {
 }
 
 /// What the characters beyond ASCII are, when a sample is read in some encoding.
-#[derive(Default)]
 struct Reading {
+    encoding: &'static Encoding,
     total: usize,
     common: usize,
     kana: usize,
+    different_kana: usize,
     half_width: usize,
 }
 
@@ -132,21 +141,34 @@ impl Reading {
     fn of(encoding: &'static Encoding, sample: &[u8]) -> Option<Self> {
         let text: Vec<char> = strictly(encoding, sample)?.chars().collect();
         let is_letter = |at: usize| text.get(at).is_some_and(char::is_ascii_alphabetic);
-        let mut reading = Self::default();
+        let (mut total, mut common, mut half_width, mut kana) = (0, 0, 0, Vec::new());
         for (at, &c) in text.iter().enumerate().filter(|(_, c)| !c.is_ascii()).take(JUDGED) {
-            reading.total += 1;
+            total += 1;
             // A lone kanji in a Latin word is a Western accent or apostrophe.
             let in_latin_word = is_letter(at.wrapping_sub(1))
                 && text.get(at + 1).is_none_or(char::is_ascii)
                 && !matches!(c, '\u{3000}'..='\u{30ff}' | '\u{ff00}'..='\u{ff5e}');
             if !in_latin_word {
-                reading.common += usize::from(is_common(c));
-                reading.kana += usize::from(matches!(c, 'ぁ'..='ヶ'));
-                reading.half_width += usize::from(matches!(c, '｡'..='ﾟ'));
+                common += usize::from(is_common(c));
+                kana.extend(matches!(c, 'ぁ'..='ヶ').then_some(c));
+                half_width += usize::from(matches!(c, '｡'..='ﾟ'));
             }
         }
-        let japanese = reading.common + reading.half_width;
-        (japanese > 0 && japanese * 3 >= reading.total).then_some(reading)
+        let different_kana = kana.iter().collect::<FxHashSet<_>>().len();
+        let (kana, japanese) = (kana.len(), common + half_width);
+        let reading = Self { encoding, total, common, kana, different_kana, half_width };
+        (japanese > 0 && japanese * 3 >= total).then_some(reading)
+    }
+
+    /// Other languages' encodings read as kanji in EUC-JP, and as half-width katakana in Shift_JIS.
+    fn verdict(&self) -> Verdict {
+        let has_kana = self.different_kana >= 4 && self.kana * 10 >= self.total;
+        let full_width = self.common >= 2 && self.common > 2 * self.half_width;
+        if has_kana || self.encoding == SHIFT_JIS && full_width {
+            Verdict::Sure(self.encoding)
+        } else {
+            Verdict::Guess(self.encoding)
+        }
     }
 
     fn common_share(&self) -> f64 {

@@ -38,7 +38,7 @@ mod xml;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 
 pub(crate) use record::{Entry, Implied, Record};
 
@@ -180,7 +180,7 @@ pub(crate) fn read(
     let unreadable = |error: std::io::Error| Error::invalid(error.to_string());
     let bytes = text::decompress(source).map_err(unreadable)?;
     let (head, bytes) = text::peek(bytes, detect::needs_more_bytes).map_err(unreadable)?;
-    let idle = options.clone();
+    let (given, (warn, guess)) = (options.clone(), mpsc::channel());
     let (format, entries): (_, Entries) =
         if detect::is_matrix(&head)? || options.format == Some(Format::Npy) {
             if let Some(other) = options.format.filter(|&format| format != Format::Npy) {
@@ -190,7 +190,8 @@ pub(crate) fn read(
             }
             (Format::Npy, Box::new(npy::Reader::new(bytes, origin, options)))
         } else {
-            let mut text = TextReader::new(bytes, options.encoding);
+            let mut text = TextReader::new(bytes, options.encoding)
+                .on_guess(move |message| drop(warn.send(Entry::Note(message))));
             let format = match options.format {
                 Some(format) => format,
                 None => detect::text_format(&text.peek(detect::needs_more).map_err(unreadable)?)
@@ -200,7 +201,9 @@ pub(crate) fn read(
         };
     let note = |flag| Entry::Note(format!("{flag} has no effect on {format} input"));
     let empty = head.is_empty().then(|| Entry::Note("the input is empty".into()));
-    let notes: Vec<Entry> = empty.into_iter().chain(idle.idle_flags(format).map(note)).collect();
+    let notes: Vec<Entry> = empty.into_iter().chain(given.idle_flags(format).map(note)).collect();
+    // The encoding is settled at the first byte beyond ASCII, which can be in any entry.
+    let entries = entries.flat_map(move |entry| guess.try_recv().into_iter().chain([entry]));
     Ok((format, Box::new(notes.into_iter().chain(entries))))
 }
 

@@ -9,7 +9,8 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lines::{Gatherer, number, outcome};
-use super::{Entry, Implied, Options, Origin, Record, speech, text};
+use super::text::TextReader;
+use super::{Entry, Implied, Options, Origin, Record, speech};
 use crate::{Error, Result};
 
 /// pocketsphinx's default `-bestpathlw`, which its lattices do not state.
@@ -31,6 +32,8 @@ struct Lattice {
     first_line: Option<u64>,
     by_sphinx: bool,
     by_julius: bool,
+    /// An escaped word is not UTF-8, and one word is too little to be sure of another encoding.
+    has_guessed_word: bool,
     header: FxHashMap<String, String>,
     nodes: FxHashMap<u32, Node>,
     links: Vec<Link>,
@@ -60,7 +63,7 @@ impl Parser {
     }
 
     /// Splits a line into `name=value` fields.
-    fn fields<'a>(&self, mut line: &'a str) -> Result<Vec<(&'a str, Cow<'a, str>)>> {
+    fn fields<'a>(&mut self, mut line: &'a str) -> Result<Vec<(&'a str, Cow<'a, str>)>> {
         let mut fields = Vec::new();
         while !line.is_empty() && !line.starts_with('#') {
             let named = line.split_once('=').filter(|(name, _)| !name.contains([' ', '\t']));
@@ -75,7 +78,7 @@ impl Parser {
     }
 
     /// HTK writes a backslash before a quote, and bytes beyond ASCII as three octal digits.
-    fn unescape<'a>(&self, value: &'a str) -> Result<Cow<'a, str>> {
+    fn unescape<'a>(&mut self, value: &'a str) -> Result<Cow<'a, str>> {
         if !value.contains('\\') {
             return Ok(value.into());
         }
@@ -95,7 +98,9 @@ impl Parser {
         match String::from_utf8(bytes) {
             Ok(value) => Ok(value.into()),
             Err(error) => {
-                text::decode(error.as_bytes(), self.options.encoding).map(Cow::from).map_err(|_| {
+                self.lattice.has_guessed_word |= self.options.encoding.is_none();
+                let word = TextReader::new(Box::new(error.as_bytes()), self.options.encoding);
+                word.into_string().map(Cow::from).map_err(|_| {
                     Error::invalid(format!("name the encoding of {value} with --encoding"))
                 })
             }
@@ -168,7 +173,9 @@ impl Gatherer for Parser {
         let name = lattice.value(&["UTTERANCE", "U"]).map(str::to_owned);
         let id = name.unwrap_or_else(|| self.origin.lattice_id(self.count));
         let read = || lattice.record(line, &self.options).map_err(|e| e.at(format!("line {line}")));
-        vec![outcome(id, error.map_or_else(read, Err))]
+        let guess = "the escaped words' encoding is a guess; to be sure, name it with --encoding";
+        let note = lattice.has_guessed_word.then(|| Entry::Note(guess.into()));
+        note.into_iter().chain([outcome(id, error.map_or_else(read, Err))]).collect()
     }
 }
 

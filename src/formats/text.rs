@@ -8,11 +8,14 @@ use std::str::FromStr;
 
 use encoding_rs::{Decoder, DecoderResult};
 
-use super::charset;
+use super::charset::{self, Verdict};
 use crate::{Error, Result};
 
 /// How much is read at a time, and how much an encoding is judged by.
 const BLOCK: usize = 1 << 16;
+
+const GZIP: &[u8] = b"\x1f\x8b";
+const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
 
 /// A stream of bytes.
 pub(crate) type Bytes<'a> = Box<dyn Read + Send + 'a>;
@@ -29,6 +32,8 @@ impl FromStr for Encoding {
         let label = match lower.as_str() {
             "cp932" | "shiftjis" => "shift_jis",
             "eucjp" | "euc_jp" => "euc-jp",
+            "cp936" => "gbk",
+            "cp949" => "euc-kr",
             "utf16" => "utf-16",
             other => other,
         };
@@ -40,29 +45,38 @@ impl FromStr for Encoding {
 /// A file's whole text.
 pub(crate) fn read_to_string(path: impl AsRef<Path>, encoding: Option<Encoding>) -> Result<String> {
     let path = path.as_ref();
-    open(path, encoding)?.into_string().map_err(|error| error.at(path.display()))
+    let file = File::open(path).map_err(|error| Error::io(path, error))?;
+    open(path, file, encoding)?.into_string().map_err(|error| error.at(path.display()))
 }
 
-/// A file's text as a stream. Give its read errors, which name the line, to [`Error::io`].
+/// The text of the file at `path`, as a stream. Give its read errors, which name the line, to
+/// [`Error::io`]. A guess at its encoding is reported on standard error.
 pub(crate) fn open(
-    path: impl AsRef<Path>,
+    path: &Path,
+    file: impl Read + Send + 'static,
     encoding: Option<Encoding>,
 ) -> Result<TextReader<'static>> {
-    let path = path.as_ref();
-    let bytes = File::open(path).and_then(decompress).map_err(|error| Error::io(path, error))?;
-    Ok(TextReader::new(bytes, encoding))
+    let bytes = decompress(file).map_err(|error| Error::io(path, error))?;
+    let name = path.display().to_string();
+    let warn = move |guess| eprintln!("gstar: warning: {name}: {guess}");
+    Ok(TextReader::new(bytes, encoding).on_guess(warn))
 }
 
-/// The text of a file that is already in memory. Errors name the line but not the file.
+/// The text of a file that is already in memory. Errors, and the warning on standard error of a
+/// guessed encoding, name the line but not the file.
 pub(crate) fn decode(bytes: &[u8], encoding: Option<Encoding>) -> Result<String> {
     let bytes = decompress(bytes).map_err(|error| Error::invalid(error.to_string()))?;
-    TextReader::new(bytes, encoding).into_string()
+    let warn = |guess| eprintln!("gstar: warning: {guess}");
+    TextReader::new(bytes, encoding).on_guess(warn).into_string()
+}
+
+/// Whether [`decompress`] has anything to undo.
+pub(crate) fn is_compressed(head: &[u8]) -> bool {
+    head.starts_with(GZIP) || head.starts_with(ZSTD)
 }
 
 /// Undoes gzip or zstd, if the stream starts like either.
 pub(crate) fn decompress<'a>(source: impl Read + Send + 'a) -> io::Result<Bytes<'a>> {
-    const GZIP: &[u8] = b"\x1f\x8b";
-    const ZSTD: &[u8] = b"\x28\xb5\x2f\xfd";
     let undecided = |head: &[u8]| head.len() < ZSTD.len() && !head.contains(&b'\n');
     let (head, source) = peek(source, undecided)?;
     Ok(if head.starts_with(GZIP) {
@@ -76,7 +90,7 @@ pub(crate) fn decompress<'a>(source: impl Read + Send + 'a) -> io::Result<Bytes<
 
 /// The stream's first bytes, and the whole stream. Waits for more only while `undecided` says so,
 /// which keeps a pipe that is fed line by line responsive.
-pub(crate) fn peek<'a>(
+pub(super) fn peek<'a>(
     mut source: impl Read + Send + 'a,
     undecided: impl Fn(&[u8]) -> bool,
 ) -> io::Result<(Vec<u8>, Bytes<'a>)> {
@@ -126,6 +140,7 @@ pub(crate) struct TextReader<'a> {
     given: Option<&'static encoding_rs::Encoding>,
     declared: Option<&'static encoding_rs::Encoding>,
     decoder: Option<Decoder>,
+    on_guess: Option<Box<dyn FnOnce(String) + Send>>,
     raw: Vec<u8>,
     raw_used: usize,
     text: String,
@@ -141,12 +156,13 @@ pub(crate) struct TextReader<'a> {
 
 impl<'a> TextReader<'a> {
     /// Reads bytes that are not compressed.
-    pub(crate) fn new(source: Bytes<'a>, encoding: Option<Encoding>) -> Self {
+    pub(super) fn new(source: Bytes<'a>, encoding: Option<Encoding>) -> Self {
         Self {
             source,
             given: encoding.map(|encoding| encoding.0),
             declared: None,
             decoder: None,
+            on_guess: None,
             raw: Vec::new(),
             raw_used: 0,
             text: String::new(),
@@ -159,6 +175,11 @@ impl<'a> TextReader<'a> {
             bad_line: None,
             skipping_line: false,
         }
+    }
+
+    /// Has `warn` told if the encoding is a guess from little evidence.
+    pub(super) fn on_guess(self, warn: impl FnOnce(String) + Send + 'static) -> Self {
+        Self { on_guess: Some(Box::new(warn)), ..self }
     }
 
     /// The start of the text, which stays unread. Waits for more only while `undecided` says so.
@@ -177,7 +198,7 @@ impl<'a> TextReader<'a> {
         self.bad_line.as_ref().map(|bad| Error::invalid(bad.to_string()))
     }
 
-    fn into_string(mut self) -> Result<String> {
+    pub(super) fn into_string(mut self) -> Result<String> {
         let mut text = String::new();
         match self.read_to_string(&mut text) {
             Ok(_) => Ok(text),
@@ -226,8 +247,17 @@ impl<'a> TextReader<'a> {
             }
             self.complete_line(ascii)?;
             let sample = &self.raw[ascii.saturating_sub(1)..];
-            let encoding = charset::from_sample(sample, self.given, self.declared)
-                .map_err(|why| refuse(self.line + count_lines(&self.raw[..ascii]), why))?;
+            let line = self.line + count_lines(&self.raw[..ascii]);
+            let verdict = charset::from_sample(sample, self.given, self.declared);
+            let encoding = match verdict.map_err(|why| refuse(line, why))? {
+                Verdict::Sure(encoding) => encoding,
+                Verdict::Guess(encoding) => {
+                    if let Some(warn) = self.on_guess.take() {
+                        warn(guess_message(line, encoding, sample));
+                    }
+                    encoding
+                }
+            };
             self.decoder = Some(encoding.new_decoder_without_bom_handling());
         }
         Ok(())
@@ -293,6 +323,18 @@ impl<'a> TextReader<'a> {
     }
 }
 
+/// Quotes the text, from which the user can see whether the guess is right.
+fn guess_message(line: u64, encoding: &'static encoding_rs::Encoding, sample: &[u8]) -> String {
+    let (text, _) = encoding.decode_without_bom_handling(sample);
+    let start = text.trim_start().lines().next().unwrap_or_default();
+    format!(
+        "line {line}: {:?} is read as {}, which is a guess; to be sure, name the encoding with \
+         --encoding, or save the file as UTF-8",
+        String::from_iter(start.chars().take(12)),
+        encoding.name()
+    )
+}
+
 fn count_lines(text: &[u8]) -> u64 {
     memchr::memchr_iter(b'\n', text).count() as u64
 }
@@ -344,7 +386,7 @@ impl Read for TextReader<'_> {
 mod tests {
     use std::io::Write;
 
-    use encoding_rs::{EUC_JP, SHIFT_JIS, WINDOWS_1252};
+    use encoding_rs::{BIG5, EUC_JP, EUC_KR, GBK, KOI8_R, SHIFT_JIS, WINDOWS_1252};
 
     use super::*;
 
@@ -417,6 +459,46 @@ mod tests {
             let message = decode(&bytes, None).unwrap_err().to_string();
             assert!(message.starts_with("line 2: ") && message.contains("--encoding"), "{message}");
             assert_eq!(decode(&bytes, Some(Encoding(encoding))).unwrap(), text);
+        }
+    }
+
+    /// The text, and the warning about its encoding.
+    fn read_warily(bytes: &[u8], encoding: Option<Encoding>) -> (Result<String>, Option<String>) {
+        let (sender, warnings) = std::sync::mpsc::channel();
+        let warn = move |guess| sender.send(guess).unwrap();
+        let text = TextReader::new(Box::new(bytes), encoding).on_guess(warn).into_string();
+        (text, warnings.try_recv().ok())
+    }
+
+    #[test]
+    fn other_languages_are_never_silently_taken_for_japanese() {
+        for (sentence, encoding) in [
+            ("你好世界，我们今天去北京。他们在学校里学习中文", GBK),
+            ("我們今天去台北，中文也不太容易學習", GBK),
+            ("我們今天去台北，中文也不太容易學習", BIG5),
+            ("안녕하세요 ㅋㅋㅋㅋ 저는 서울에 사는 학생입니다", EUC_KR),
+            ("Привет, как дела", KOI8_R),
+        ] {
+            let characters: Vec<char> = sentence.chars().collect();
+            for piece in (1..=characters.len()).flat_map(|length| characters.windows(length)) {
+                let text = format!("{}\n", String::from_iter(piece));
+                let bytes = encoding.encode(&text).0;
+                if std::str::from_utf8(&bytes).is_ok() {
+                    continue;
+                }
+                let (read, warning) = read_warily(&bytes, None);
+                let said = read.err().map(|error| error.to_string()).or(warning);
+                assert!(said.is_some_and(|said| said.contains("--encoding")), "{text}");
+                assert_eq!(read_warily(&bytes, Some(Encoding(encoding))), (Ok(text), None));
+            }
+        }
+    }
+
+    #[test]
+    fn a_japanese_sentence_needs_no_warning() {
+        let text = "明日は東京へ行きます。\n";
+        for encoding in [SHIFT_JIS, EUC_JP] {
+            assert_eq!(read_warily(&encoding.encode(text).0, None), (Ok(text.into()), None));
         }
     }
 

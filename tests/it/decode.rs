@@ -96,6 +96,22 @@ fn a_file_gives_the_same_result_however_it_was_saved() {
     }
 }
 
+#[test]
+fn a_guessed_encoding_gets_a_warning_until_it_is_named() {
+    let chinese = encoding_rs::GBK.encode("你好\n").0;
+    let lattice = "N=2 L=1\nI=0\nI=1\nJ=0 S=0 E=1 W=\\304\\343\\272\\303\n";
+    for input in [&chinese[..], lattice.as_bytes()] {
+        let (status, _, messages) = run(&[], input);
+        assert!(status == 0 && messages.contains("--encoding"), "{messages}");
+        let (_, output, messages) = run(&["--encoding", "gbk"], input);
+        assert!(output == "你好\n" && !messages.contains("--encoding"), "{output} {messages}");
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let phrases = save(folder.path(), "phrases.txt", &chinese);
+    let messages = run(&["--phrases", &phrases], TOKYO).2;
+    assert!(messages.contains("phrases.txt: line 1: ") && messages.contains("--encoding"));
+}
+
 fn npy(frames: &[Vec<f32>]) -> Vec<u8> {
     let shape = (frames.len(), frames[0].len());
     let header = format!("{{'descr': '<f4', 'fortran_order': False, 'shape': {shape:?}}}\n");
