@@ -11,14 +11,18 @@ use crate::api::{Config, Frames, Scale, Segment, Span, Unit};
 use crate::formats::{self, Entry, Origin, text};
 use crate::{Cancel, Error, Result};
 
-const MAX_SEGMENTS: usize = 200;
-const MAX_NOTES: usize = 10;
+/// How many segments the page gets at a time.
+const BATCH: usize = 200;
+/// Faults beyond these are only counted.
+const SHOWN_FAULTS: usize = 10;
 const MAX_UNPACKED_BYTES: u64 = 16 << 20;
 
 #[derive(Default, Serialize)]
 pub(super) struct File {
     records: Vec<Record>,
     notes: Vec<String>,
+    /// Whether more records follow these.
+    more: bool,
 }
 
 #[derive(Serialize)]
@@ -30,37 +34,45 @@ struct Record {
     line: Option<Value>,
 }
 
-pub(super) fn read(bytes: Bytes, cancel: &Cancel) -> Result<File> {
-    let (entries, mut file) = (entries(bytes)?, File::default());
-    for entry in entries {
+/// The batch that follows the first `skip` readable segments.
+pub(super) fn read(bytes: Bytes, mut skip: usize, cancel: &Cancel) -> Result<File> {
+    let (mut file, mut faults, mut fault_count) = (File::default(), Vec::new(), 0);
+    for entry in entries(bytes)? {
         cancel.check()?;
-        match entry.parsed() {
-            Entry::Record(record) if file.records.len() == MAX_SEGMENTS => {
-                let id = &record.segment.id;
-                file.notes.push(format!(
-                    "Segments from {id} on are left out: gstar explain reads any number."
-                ));
+        let record = match entry.parsed() {
+            Entry::Record(mut record) => record.error.take().map_or(Ok(record), Err),
+            Entry::Failure(error) => Err(error),
+            Entry::Note(note) if !file.notes.contains(&note) => {
+                file.notes.push(note);
+                continue;
+            }
+            _ => continue,
+        };
+        match record {
+            Ok(_) if skip > 0 => skip -= 1,
+            Ok(_) if file.records.len() == BATCH => {
+                file.more = true;
                 break;
             }
-            Entry::Record(record) => match record.error {
-                Some(error) => file.notes.push(error.to_string()),
-                None => {
-                    let segment = Segment { continues_previous: false, ..record.segment };
-                    let config = record.implied.config(&Config::default());
-                    file.records.push(Record { line: line(&segment), segment, config });
-                }
-            },
-            Entry::Failure(error) => file.notes.push(error.to_string()),
-            _ => {}
-        }
-        if file.notes.len() == MAX_NOTES {
-            break;
+            Ok(record) => {
+                let segment = Segment { continues_previous: false, ..record.segment };
+                let config = record.implied.config(&Config::default());
+                file.records.push(Record { line: line(&segment), segment, config });
+            }
+            Err(fault) => {
+                fault_count += 1;
+                faults.extend((fault_count <= SHOWN_FAULTS).then(|| fault.to_string()));
+            }
         }
     }
-    match file.notes.first() {
-        Some(fault) if file.records.is_empty() => Err(Error::invalid(fault)),
-        _ => Ok(file),
+    if let Some(fault) = faults.first().filter(|_| file.records.is_empty()) {
+        return Err(Error::invalid(fault));
     }
+    if fault_count > SHOWN_FAULTS {
+        faults.push(format!("{} more segments cannot be read.", fault_count - SHOWN_FAULTS));
+    }
+    file.notes.append(&mut faults);
+    Ok(file)
 }
 
 /// Unpacks the file first, so that a small one cannot grow without bound.
@@ -69,9 +81,7 @@ fn entries(bytes: Bytes) -> Result<formats::Entries> {
     text::decompress(&bytes[..])
         .and_then(|source| source.take(MAX_UNPACKED_BYTES + 1).read_to_end(&mut unpacked))
         .map_err(|error| Error::invalid(error.to_string()))?;
-    let is_packed_again =
-        [&b"\x1f\x8b"[..], b"\x28\xb5\x2f\xfd"].iter().any(|magic| unpacked.starts_with(magic));
-    if unpacked.len() as u64 > MAX_UNPACKED_BYTES || is_packed_again {
+    if unpacked.len() as u64 > MAX_UNPACKED_BYTES || text::is_compressed(&unpacked) {
         let most = MAX_UNPACKED_BYTES >> 20;
         return Err(Error::invalid(format!(
             "the page opens files of up to {most} MiB, compressed once at most; use gstar explain"
@@ -139,4 +149,22 @@ fn frames_line(kind: &str, frames: &Frames) -> Option<Value> {
         "frames": packed.counts.iter().map(frame).collect::<Option<Vec<_>>>()?,
         "first_is_printed": frames.first_is_printed.then_some(true),
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_readable_segment_is_in_one_batch_however_many_are_faulty() {
+        let line = |n| format!("{{\"id\": \"{n}\", \"text\": \"a\"}}\n{{\"cut\n");
+        let content = Bytes::from(String::from_iter((0..BATCH + 5).map(line)));
+        let [first, second] =
+            [0, BATCH].map(|skip| read(content.clone(), skip, &Cancel::default()).unwrap());
+        assert!(first.more && !second.more);
+        let ids = first.records.iter().chain(&second.records).map(|one| one.segment.id.clone());
+        assert!(ids.eq((0..BATCH + 5).map(|n| n.to_string())));
+        let unshown = format!("{} more segments cannot be read.", BATCH - SHOWN_FAULTS);
+        assert_eq!(first.notes[SHOWN_FAULTS..], [unshown]);
+    }
 }

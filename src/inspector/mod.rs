@@ -8,7 +8,7 @@ mod files;
 
 use axum::body::Bytes;
 use axum::extract::{Request, State};
-use axum::http::{HeaderValue, Method, StatusCode, header};
+use axum::http::{HeaderValue, Method, StatusCode, Uri, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
@@ -86,8 +86,13 @@ async fn models(State(backend): State<Backend>) -> Response {
     answer(backend, |engine, _| Ok(engine.list())).await
 }
 
-async fn read(State(backend): State<Backend>, body: Bytes) -> Response {
-    answer(backend, |_, cancel| files::read(body, cancel)).await
+async fn read(State(backend): State<Backend>, uri: Uri, body: Bytes) -> Response {
+    answer(backend, move |_, cancel| {
+        let skip = uri.query().map_or(Some(0), |query| query.strip_prefix("skip=")?.parse().ok());
+        let skip = skip.ok_or_else(|| Error::invalid("the only query is skip=NUMBER"))?;
+        files::read(body, skip, cancel)
+    })
+    .await
 }
 
 async fn decode(State(backend): State<Backend>, body: Bytes) -> Response {

@@ -156,3 +156,13 @@ pageTest("a marked analysis downloads with the clues that tell it apart", async 
   execFileSync(GSTAR, ["train", "preferences", path, ...flags]);
   assert.match(readFileSync(join(folder, "learned.tsv"), "utf8"), /\/で\//);
 });
+
+pageTest("a long file is read a batch at a time", async ({ page, texts, pick }) => {
+  const lines = Array.from({ length: 230 }, (_, nth) => `${nth}番の猫`);
+  await drop(page, "long.txt", lines.join("\n"));
+  assert.deepEqual(await texts("#segment option"), lines.slice(0, 200));
+  await pick("Read more segments");
+  assert.deepEqual(await texts("#segment option"), lines);
+  assert.match((await texts("#headline"))[0], /200番の猫/);
+  assert.equal(await page.locator("#more").isVisible(), false);
+});

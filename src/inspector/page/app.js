@@ -60,7 +60,7 @@ function say(errors, warnings = []) {
 const concernsUser = (warning) => !/^(nbest|dependencies) has no effect/.test(warning);
 
 let running = new AbortController();
-/** Input that has yet to be read. */
+/** Input that has yet to be read: its content, and how many of its segments the page already has. */
 let unread = null;
 
 /** Reads any new input and decodes it, after a pause in which a later change can take over. */
@@ -70,7 +70,7 @@ async function refresh(pause = 120) {
   document.body.setAttribute("aria-busy", "true");
   try {
     await new Promise((resume) => setTimeout(resume, pause));
-    if (unread != null) showRecords(await post("read", "application/octet-stream", unread, signal));
+    if (unread) showRecords(await post(`read?skip=${unread.skip}`, "application/octet-stream", unread.content, signal));
     const started = performance.now();
     const body = record() && JSON.stringify({ config: config(), segments: [record().segment] });
     const result = body && (await post("decode", "application/json", body, signal)).results[0];
@@ -137,12 +137,17 @@ function download() {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-function showRecords({ records, notes }) {
+function showRecords({ records: added, notes, more }) {
+  const { content, skip } = unread;
+  const records = [...state.records.slice(0, skip), ...added];
   unread = null;
   Object.assign(state, { records, notes });
   const option = ({ segment }, nth) => html("option", { value: nth }, segment.text?.slice(0, 40) ?? `Segment ${segment.id ?? nth + 1}`);
   $("segment").replaceChildren(...records.map(option));
+  $("segment").value = skip;
   $("segment").hidden = records.length < 2;
+  $("more").hidden = !more;
+  $("more").onclick = () => ((unread ??= { content, skip: records.length }), refresh(0));
 }
 
 /** The profile of an example's lattice would mislead on any other input. */
@@ -153,7 +158,7 @@ function leaveExample() {
 }
 
 function setInput(content, fileName) {
-  unread = content;
+  unread = { content, skip: 0 };
   $("input").value = fileName ? "" : content;
   $("input").placeholder = `${fileName ? `${fileName} is open.\n` : ""}Paste text or drop a file.`;
   refresh(0);
@@ -230,7 +235,7 @@ function pick(example) {
 }
 
 function listen() {
-  $("input").oninput = () => (leaveExample(), (unread = $("input").value), refresh(250));
+  $("input").oninput = () => (leaveExample(), (unread = { content: $("input").value, skip: 0 }), refresh(250));
   $("file").onchange = ({ target }) => (target.files[0] && open(target.files[0]), (target.value = ""));
   for (const id of ["segment", "profile", "model", "preset", "reading", "formula"]) $(id).oninput = () => refresh();
   $("reset").onclick = () => ((state.weights = {}), showControls(), refresh(0));
