@@ -73,6 +73,7 @@ def test_the_top_candidates_are_those_of_a_full_sort() -> None:
     [
         (matrix(), LABELS[:-1], "8 columns, but there are 7 labels"),
         (matrix(), ["blank", *LABELS[1:]], "blank="),
+        (matrix(), "_" + "".join(LABELS), "blank="),
         (np.stack([matrix()] * 2), LABELS, "shape"),
         (np.log(matrix()), LABELS, "frame 0, column 0.*scale="),
         (np.where(matrix() == 0.45, np.nan, matrix()), LABELS, "frame 2, column 3: nan"),
@@ -81,6 +82,12 @@ def test_the_top_candidates_are_those_of_a_full_sort() -> None:
 def test_a_bad_matrix_is_explained(scores: NDArray[Any], labels: list[str], message: str) -> None:
     with pytest.raises(ValueError, match=message):
         gstar.ctc(scores, labels)
+
+
+def test_a_vocabulary_is_not_taken_for_its_labels() -> None:
+    vocabulary: Any = {label: column for column, label in enumerate(LABELS)}
+    with pytest.raises(TypeError, match="columns' order"):
+        gstar.ctc(matrix(), vocabulary)
 
 
 def test_failures_carry_the_servers_details(client: gstar.Client) -> None:

@@ -105,7 +105,7 @@ class Client:
         result = recognizer_pb2.DecodeResponse.FromString(response).results[0]
         if result.status == result_pb2.STATUS_ERROR:
             code, reason = _FAILURES.get(result.error.code, (grpc.StatusCode.INTERNAL, "INTERNAL"))
-            raise Error(result.error.message, code, reason)
+            raise Error(result.error.message, code, reason=reason)
         return result
 
     def stream(
@@ -171,7 +171,9 @@ class Client:
 
                 if not backlog.can_resume:
                     message = f"{error}; the open segment exceeds max_replay_bytes, so it is lost"
-                    raise Error(message, error.code, error.reason, error.request_id)
+                    raise Error(
+                        message, error.code, reason=error.reason, request_id=error.request_id
+                    )
                 if error.reason == "SEGMENT_TOO_LARGE":
                     result = _too_large(backlog.oldest_id(), error)
                     backlog.discard_oldest()

@@ -33,6 +33,7 @@ class Error(Exception):
         self,
         message: str,
         code: grpc.StatusCode = grpc.StatusCode.UNKNOWN,
+        *,
         reason: str = "",
         request_id: str = "",
         retry_after: float | None = None,

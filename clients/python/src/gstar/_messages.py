@@ -64,10 +64,13 @@ def ctc(
         scores = scores[0]
     if scores.ndim != 2:
         raise ValueError(f"the matrix has shape {scores.shape}; give one of frames by labels")
+    if isinstance(labels, Mapping):
+        raise TypeError("give the labels in the columns' order, as sorted(vocab, key=vocab.get)")
     columns = scores.shape[1]
     if columns != len(labels):
         raise ValueError(f"the matrix has {columns} columns, but there are {len(labels)} labels")
-    if blank is None and "" not in labels:
+    # Every str contains "", though none of its characters is that.
+    if blank is None and (isinstance(labels, str) or "" not in labels):
         raise ValueError('no label is ""; say which column is the blank with blank=')
     if blank is not None and not -columns <= blank < columns:
         raise ValueError(f"blank={blank} is outside the matrix's {columns} columns")
