@@ -9,7 +9,7 @@ RUN --mount=type=cache,target=/usr/local/cargo/registry \
 # The C library and nothing else. The Japanese model is inside the binary.
 FROM gcr.io/distroless/cc-debian12:nonroot
 COPY --from=build /out/bin/gstar /usr/local/bin/gstar
-COPY LICENSE-APACHE LICENSE-MIT models/README.md /usr/share/doc/gstar/
+COPY LICENSE-APACHE LICENSE-MIT models/LICENSE-jumandic models/README.md /usr/share/doc/gstar/
 USER 65532:65532
 ENV GSTAR_LISTEN=0.0.0.0:50051 GSTAR_ADMIN_LISTEN=0.0.0.0:8051
 EXPOSE 50051 8051
