@@ -35,6 +35,7 @@ mod inspector;
 mod lattice;
 mod math;
 mod model;
+mod nesting;
 mod ngram;
 mod pattern;
 mod pcfg;

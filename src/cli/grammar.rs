@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::api::{self, Config, Source};
 use crate::formats::text::Encoding;
 use crate::pcfg::{Grammar, Limits, notation};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, nesting};
 
 #[derive(Debug, Clone, clap::Args)]
 #[command(next_help_heading = "Your own grammar")]
@@ -40,8 +40,9 @@ impl Args {
         &self,
         config: &mut Config,
         encoding: Option<Encoding>,
-        limits: &Limits,
+        limits: &crate::Limits,
     ) -> Result<()> {
+        let limits = &limits.clone().checked()?.grammar;
         config.grammar =
             self.grammar.as_ref().map(|name| source(name, encoding, limits)).transpose()?;
         config.start_rules.clone_from(&self.start_rules);
@@ -52,6 +53,22 @@ impl Args {
             Some(Ranking::Sentence) => api::Ranking::Sentence,
         });
         Ok(())
+    }
+}
+
+/// The limits of a command that uses a grammar without the engine.
+#[derive(Debug, clap::Args)]
+#[command(about = None, long_about = None, next_help_heading = "Limits")]
+pub(super) struct LimitArgs {
+    #[command(flatten)]
+    grammar: Limits,
+    #[command(flatten)]
+    nesting: nesting::Args,
+}
+
+impl LimitArgs {
+    pub(super) fn get(&self) -> Limits {
+        Limits { max_nesting: self.nesting.max_nesting, ..self.grammar }
     }
 }
 

@@ -181,7 +181,7 @@ impl Args {
             Method::Stochastic => api::Method::Stochastic,
             Method::LeastBunsetsu => api::Method::LeastBunsetsu,
         });
-        self.grammar.add_to(&mut config, encoding, &self.limits.grammar)?;
+        self.grammar.add_to(&mut config, encoding, &self.limits)?;
         self.syntax.add_to(&mut config, encoding)?;
         self.knowledge.apply(&mut config, self.models.is_some(), encoding)?;
         Ok(config)

@@ -83,7 +83,7 @@ impl Resources<'_> {
     fn preferences(&self, given: &api::Preferences) -> Result<Preferences> {
         let scorers =
             given.scorers.iter().map(|source| self.scorer(source)).collect::<Result<_>>()?;
-        let mut preferences = Preferences::new(scorers, &given.formula)
+        let mut preferences = Preferences::new(scorers, &given.formula, &self.limits.preference)
             .map_err(|error| error.at("preferences.formula"))?;
         let weight = given.weight.unwrap_or(1.0);
         crate::channel::check_ranges(

@@ -2,6 +2,8 @@
 
 use clap::{Args, FromArgMatches};
 
+use crate::{Error, Result, nesting};
+
 /// Bounds on the size of input and on the work it may cause. Start from [`Limits::default`].
 #[derive(Debug, Clone, Args)]
 #[command(about = None, long_about = None, next_help_heading = "Limits")]
@@ -26,6 +28,10 @@ pub struct Limits {
     /// Bytes in a grammar, profile, phrase list, dictionary or other file that a config uses
     #[arg(long, env = "GSTAR_MAX_SOURCE_BYTES", value_name = "BYTES", default_value_t = 32 << 20)]
     pub max_source_bytes: usize,
+    /// Levels of nesting in a grammar, feature structure, formula, script or pattern; at most 250
+    #[arg(long, env = "GSTAR_MAX_NESTING", value_name = "N", default_value_t = nesting::DEFAULT)]
+    #[arg(value_parser = nesting::parser())]
+    pub max_nesting: usize,
     /// Compiled files kept for later requests
     #[arg(long, env = "GSTAR_CACHE_ENTRIES", value_name = "N", default_value_t = 256)]
     pub cache_entries: usize,
@@ -41,6 +47,23 @@ pub struct Limits {
     pub(crate) feature: crate::feature::Limits,
     #[command(flatten)]
     pub(crate) preference: crate::preference::Limits,
+}
+
+impl Limits {
+    /// Refuses a depth that could overflow the stack, and hands any other to each method.
+    pub(crate) fn checked(mut self) -> Result<Self> {
+        let (depth, highest) = (self.max_nesting, nesting::HIGHEST);
+        if !(1..=highest).contains(&depth) {
+            return Err(Error::invalid(format!(
+                "max_nesting (--max-nesting) is {depth}; give a number from 1 to {highest}"
+            )));
+        }
+        self.grammar.max_nesting = depth;
+        self.patterns.max_nesting = depth;
+        self.feature.max_nesting = depth;
+        self.preference.max_nesting = depth;
+        Ok(self)
+    }
 }
 
 impl Default for Limits {

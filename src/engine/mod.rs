@@ -76,7 +76,8 @@ impl Engine {
     /// An engine that also has the models, profiles and other files of a model folder.
     /// Fails if any of them is bad.
     pub fn open(folder: Option<&Path>, limits: Limits) -> Result<Self> {
-        let engine = Self { folder: folder.map(Path::to_owned), ..Self::with_limits(limits) };
+        let engine =
+            Self { folder: folder.map(Path::to_owned), ..Self::with_limits(limits.checked()?) };
         engine.reload().into_iter().next().map_or(Ok(engine), Err)
     }
 

@@ -46,7 +46,8 @@ impl Patterns {
             .map(|document| File { name: document.name, text: document.text })
             .collect();
         let (files, rules) = files.split_at(search.dictionaries.len());
-        let compile = || Dictionary::compile(files, rules.first().copied(), &[]);
+        let compile =
+            || Dictionary::compile(files, rules.first().copied(), &[], &resources.limits.patterns);
         let or = |given: u32, default: usize| if given == 0 { default } else { given as usize };
         Ok(Self {
             dictionary: resources.compiled(&documents, &files.len().to_string(), compile)?,
@@ -61,10 +62,10 @@ impl Patterns {
 }
 
 /// Checks a `.patterns` or `.rules` file of the model folder.
-pub(super) fn check(Document { name, text, .. }: Document) -> Result<()> {
+pub(super) fn check(Document { name, text, .. }: Document, limits: &pattern::Limits) -> Result<()> {
     let check =
         if name.ends_with(".rules") { pattern::check_rules } else { pattern::check_notation };
-    check(File { name, text })
+    check(File { name, text }, limits)
 }
 
 impl Plan {

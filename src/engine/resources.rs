@@ -177,7 +177,9 @@ impl<'a> Resources<'a> {
             "fcfg" => self.feature_grammar(self.document(name, &source)?).map(drop),
             "rhai" => self.scorer(&source).map(drop),
             _ if crate::pcfg::notation::is_grammar(name) => self.grammar(&source, &[]).map(drop),
-            "patterns" | "rules" => super::patterns::check(self.document(name, &source)?),
+            "patterns" | "rules" => {
+                super::patterns::check(self.document(name, &source)?, &self.limits.patterns)
+            }
             _ => Ok(()),
         }
     }

@@ -57,7 +57,7 @@ impl<'a> Parser<'a> {
         for (index, token) in (0..).zip(&input.tokens) {
             by_end.entry(token.to).or_default().push((token.from, index));
         }
-        let mut pool = Pool::new(self.dictionaries.len().max(1), self.limits.max_structure_size);
+        let mut pool = Pool::new(self.dictionaries.len().max(1), *self.limits);
         let nothing = pool.plain(&Structure::default());
         let forest = Forest::new(self, input, pool, Rater::new(self.preferences));
         let (span, in_span, waiting, empties, tasks, rule_values) = Default::default();

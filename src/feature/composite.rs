@@ -9,6 +9,7 @@ use std::fmt::{self, Display, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::Limits;
 use super::notation::is_word;
 use super::structure::{Atom, CATEGORY, Node, NodeId, SLASH, Sequence, Structure};
 use crate::Result;
@@ -21,6 +22,8 @@ pub(super) const TERM_FEATURES: [&str; 2] = ["RELN", "LEMMA"];
 /// The members' first roots, seen side by side.
 pub(crate) struct Composite<'a> {
     members: Vec<&'a Structure>,
+    /// Where printing stops.
+    limits: Limits,
 }
 
 /// Where a path of features leads in each member.
@@ -36,8 +39,8 @@ pub(crate) struct Content {
 }
 
 impl<'a> Composite<'a> {
-    pub(crate) fn new(members: Vec<&'a Structure>) -> Self {
-        Self { members }
+    pub(crate) fn new(members: Vec<&'a Structure>, limits: Limits) -> Self {
+        Self { members, limits }
     }
 
     fn root(&self) -> Place {
@@ -157,8 +160,8 @@ struct Printer<'a> {
 }
 
 impl<'a> Printer<'a> {
-    const MAX_DEPTH: usize = 100;
-    const MAX_LENGTH: usize = 1 << 16;
+    /// The room in the text for each value that a structure may have.
+    const BYTES_PER_VALUE: usize = 16;
 
     fn new(composite: &'a Composite<'a>, shared: FxHashSet<Place>) -> Self {
         let (written, variables, out) = Default::default();
@@ -173,7 +176,8 @@ impl<'a> Printer<'a> {
     }
 
     fn value(&mut self, place: &Place, depth: usize) -> fmt::Result {
-        if depth > Self::MAX_DEPTH || self.out.len() > Self::MAX_LENGTH {
+        let Limits { max_nesting, max_structure_size, .. } = self.composite.limits;
+        if depth > max_nesting || self.out.len() / Self::BYTES_PER_VALUE > max_structure_size {
             return self.out.write_char('…');
         }
         let values: Vec<&Node> = self.composite.values(place).collect();
@@ -299,7 +303,8 @@ impl<'a> Printer<'a> {
             }
         }
         let expression = self.out.split_off(start);
-        write!(self.out, "<{}>", super::logic::simplify(&expression).unwrap_or(expression))
+        let simplified = super::logic::simplify(&expression, &self.composite.limits);
+        write!(self.out, "<{}>", simplified.unwrap_or(expression))
     }
 }
 

@@ -48,7 +48,7 @@ impl Grammar {
     pub(crate) fn parse(text: &str, limits: &Limits) -> Result<Self> {
         let text = text.replace("\r\n", "\n").replace('\r', "\n") + "\n";
         let (grammar, ids, seen, first_uses) = Default::default();
-        let reader = Reader::new(&text);
+        let reader = Reader::new(&text, limits);
         let mut compiler =
             Compiler { reader, limits, grammar, ids, seen, first_uses, has_start: false, size: 0 };
         while compiler.reader.next_line() {
@@ -247,8 +247,8 @@ mod tests {
             ("S[A=<f(x>] -> 'a'", "expected `)`"),
             ("%include x", "line 1, column 2: expected %start"),
             ("# nothing", "has no rules"),
-            (&"S[A=".repeat(100_000), "nested more than"),
-            (&"S/".repeat(100_000), "nested more than"),
+            (&"S[A=".repeat(100_000), "--max-nesting"),
+            (&"S/".repeat(100_000), "--max-nesting"),
             (&wide, "--max-disjuncts"),
         ] {
             let message = Grammar::parse(text, &Limits::default()).unwrap_err().to_string();

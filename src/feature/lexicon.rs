@@ -92,7 +92,7 @@ impl Dictionary {
                 ));
             }
         };
-        let mut reader = Reader::new(features);
+        let mut reader = Reader::new(features, limits);
         let value = reader.value().and_then(|value| match &value {
             _ if !reader.at_line_end() => reader.error("expected nothing more"),
             Value::Features(_) | Value::Either(_) | Value::Tagged(..) => Ok(value),

@@ -2,10 +2,14 @@
 
 use std::fmt::{self, Display};
 
+use super::Limits;
 use super::notation::is_word;
+use crate::{Error, Result, nesting};
 
-const MAX_NESTING: usize = 200;
-const MAX_STEPS: usize = 100_000;
+/// An argument takes two levels: its application, and itself.
+const LEVELS_PER_NESTING: usize = 2;
+/// The steps of reduction for each value that a structure may have.
+const STEPS_PER_VALUE: usize = 20;
 
 /// Each operator's spellings, with how tightly it binds.
 const OPERATORS: [(&[&str], u8); 6] = [
@@ -20,8 +24,6 @@ const QUANTIFIER: u8 = 5;
 const EQUALITY: u8 = 6;
 const TIGHTEST: u8 = 7;
 
-type Outcome<T> = Result<T, &'static str>;
-
 #[derive(Debug, Clone)]
 enum Expression {
     Name(String),
@@ -35,19 +37,31 @@ enum Expression {
 use Expression::{Apply, Bind, Join, Name, Not};
 
 /// The expression's normal form.
-pub(super) fn simplify(text: &str) -> Outcome<String> {
-    let mut parser = Parser { rest: text, depth: 0 };
+pub(super) fn simplify(text: &str, limits: &Limits) -> Result<String> {
+    let mut parser = Parser { rest: text, limits, depth: 0, deepest: 0 };
     let expression = parser.expression(0)?;
     if !parser.rest.trim().is_empty() {
-        return Err("expected an operator");
+        return Err(Error::invalid("expected an operator"));
     }
-    let mut reducer = Reducer { text, fresh: 0, steps: 0 };
+    let mut reducer = Reducer { text, limits, fresh: 0, steps: 0 };
     Ok(reducer.reduce(expression, 0)?.to_string())
+}
+
+fn check_depth(depth: usize, limits: &Limits) -> Result<()> {
+    let levels = LEVELS_PER_NESTING * limits.max_nesting;
+    if depth <= levels {
+        Ok(())
+    } else {
+        Err(nesting::too_deep("the nesting", levels, limits.max_nesting))
+    }
 }
 
 struct Parser<'a> {
     rest: &'a str,
+    limits: &'a Limits,
     depth: usize,
+    /// The depth of the current expression's lowest leaf, which each later operator pushes down.
+    deepest: usize,
 }
 
 impl<'a> Parser<'a> {
@@ -57,22 +71,24 @@ impl<'a> Parser<'a> {
         rest.inspect(|rest| self.rest = rest).is_some()
     }
 
-    fn name(&mut self) -> Outcome<&'a str> {
+    fn name(&mut self) -> Result<&'a str> {
         let rest = self.rest.trim_start();
         self.rest = rest.trim_start_matches(|c| is_word(c) || "?@'".contains(c));
         Some(&rest[..rest.len() - self.rest.len()])
             .filter(|s| !s.is_empty())
-            .ok_or("expected a name")
+            .ok_or_else(|| Error::invalid("expected a name"))
     }
 
     /// Counts one more level of the tree being built.
-    fn deepen(&mut self) -> Outcome<()> {
+    fn deepen(&mut self) -> Result<()> {
         self.depth += 1;
-        if self.depth > MAX_NESTING { Err("it is nested too deeply") } else { Ok(()) }
+        self.deepest += 1;
+        check_depth(self.deepest, self.limits)
     }
 
-    fn expression(&mut self, least: u8) -> Outcome<Expression> {
-        let depth = self.depth;
+    fn expression(&mut self, least: u8) -> Result<Expression> {
+        let (depth, deepest) = (self.depth, self.deepest);
+        self.deepest = depth;
         self.deepen()?;
         let mut left = self.operand()?;
         while let Some(&(spellings, precedence)) =
@@ -84,11 +100,11 @@ impl<'a> Parser<'a> {
             let operator = if spellings[0] == "==" { "=" } else { spellings[0] };
             left = Join(operator, left.into(), self.expression(precedence + 1)?.into());
         }
-        self.depth = depth;
+        (self.depth, self.deepest) = (depth, self.deepest.max(deepest));
         Ok(left)
     }
 
-    fn operand(&mut self) -> Outcome<Expression> {
+    fn operand(&mut self) -> Result<Expression> {
         if self.eat("\\") {
             return self.bind("\\", TIGHTEST);
         } else if ["exists", "exist", "some"].iter().any(|word| self.eat(word)) {
@@ -112,16 +128,16 @@ impl<'a> Parser<'a> {
         Ok(operand)
     }
 
-    fn closed(&mut self) -> Outcome<Expression> {
+    fn closed(&mut self) -> Result<Expression> {
         let inside = self.expression(0)?;
         self.close().map(|()| inside)
     }
 
-    fn close(&mut self) -> Outcome<()> {
-        self.eat(")").then_some(()).ok_or("expected `)`")
+    fn close(&mut self) -> Result<()> {
+        self.eat(")").then_some(()).ok_or_else(|| Error::invalid("expected `)`"))
     }
 
-    fn bind(&mut self, binder: &'static str, least: u8) -> Outcome<Expression> {
+    fn bind(&mut self, binder: &'static str, least: u8) -> Result<Expression> {
         self.deepen()?;
         let variable = self.name()?.to_owned();
         let body = if self.eat(".") { self.expression(least)? } else { self.bind(binder, least)? };
@@ -131,18 +147,23 @@ impl<'a> Parser<'a> {
 
 struct Reducer<'a> {
     text: &'a str,
+    limits: &'a Limits,
     fresh: usize,
     steps: usize,
 }
 
 impl Reducer<'_> {
-    fn step(&mut self, depth: usize) -> Outcome<usize> {
+    fn step(&mut self, depth: usize) -> Result<usize> {
         self.steps += 1;
-        let is_within = depth < MAX_NESTING && self.steps < MAX_STEPS;
-        is_within.then_some(depth + 1).ok_or("it does not reduce to a small enough form")
+        let most = self.limits.max_structure_size.saturating_mul(STEPS_PER_VALUE);
+        if self.steps > most {
+            let limit = format_args!("{most} steps");
+            return Err(Error::limit("its reduction", limit, "--max-structure-size"));
+        }
+        check_depth(depth + 1, self.limits).map(|()| depth + 1)
     }
 
-    fn reduce(&mut self, expression: Expression, depth: usize) -> Outcome<Expression> {
+    fn reduce(&mut self, expression: Expression, depth: usize) -> Result<Expression> {
         let depth = self.step(depth)?;
         let mut reduce = |inner: Box<Expression>| self.reduce(*inner, depth).map(Box::new);
         Ok(match expression {
@@ -167,7 +188,7 @@ impl Reducer<'_> {
         name: &str,
         value: &Expression,
         depth: usize,
-    ) -> Outcome<Expression> {
+    ) -> Result<Expression> {
         let depth = self.step(depth)?;
         let mut replace = |inner| self.replace(inner, name, value, depth).map(Box::new);
         Ok(match expression {
@@ -248,14 +269,24 @@ mod tests {
             (r"(\x.\x.f(x))(a)", r"\x.f(x)"),
             ("a | b & c = d", "(a | (b & (c = d)))"),
         ] {
-            assert_eq!(simplify(text).as_deref(), Ok(expected));
+            assert_eq!(simplify(text, &Limits::default()).as_deref(), Ok(expected));
         }
     }
 
     #[test]
     fn gives_up_on_endless_or_malformed_expressions() {
         for text in [r"(\x.x(x))(\x.x(x))", "f(x", &"(".repeat(9999), &"a & ".repeat(9999)] {
-            assert!(simplify(text).is_err());
+            assert!(simplify(text, &Limits::default()).is_err());
         }
+    }
+
+    #[test]
+    fn limits_name_their_flags() {
+        let error = |text: &str, limits| simplify(text, &limits).unwrap_err().to_string();
+        // No bracket is deep, but each chain hangs below the next.
+        let chains = format!("{}a{}", "(".repeat(90), format!("{})", " & a".repeat(90)).repeat(90));
+        assert!(error(&chains, Limits::default()).contains("--max-nesting"));
+        let small = Limits { max_structure_size: 1, ..Limits::default() };
+        assert!(error(&["a"; 20].join(" & "), small).contains("--max-structure-size"));
     }
 }

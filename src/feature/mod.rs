@@ -27,37 +27,40 @@ pub(crate) use self::lexicon::{Dictionary, Tags, Word};
 use crate::preference::Preferences;
 use crate::{Error, Result};
 
-const MAX_STRUCTURE_SIZE: usize = 5_000;
-const MAX_DISJUNCTS: usize = 1_024;
-const MAX_FEATURE_ENTRIES: usize = 2_000_000;
-const MAX_EXPLAINED_ANALYSES: usize = 2_000;
-
 /// The limits on feature grammars.
-#[derive(Debug, Clone, clap::Args)]
+#[derive(Debug, Clone, Copy, clap::Args)]
 #[command(about = None, long_about = None)]
 #[group(id = "feature_limits")]
 pub(crate) struct Limits {
     /// Values in one feature structure
-    #[arg(long, env = "GSTAR_MAX_STRUCTURE_SIZE", value_name = "N", default_value_t = MAX_STRUCTURE_SIZE)]
+    #[arg(long, env = "GSTAR_MAX_STRUCTURE_SIZE", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_structure_size)]
     pub(crate) max_structure_size: usize,
     /// Structures that one rule's disjunctions, or one word's senses, may stand for
-    #[arg(long, env = "GSTAR_MAX_DISJUNCTS", value_name = "N", default_value_t = MAX_DISJUNCTS)]
+    #[arg(long, env = "GSTAR_MAX_DISJUNCTS", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_disjuncts)]
     pub(crate) max_disjuncts: usize,
     /// Values and edges in a feature grammar, in a dictionary, and in a segment's chart
-    #[arg(long, env = "GSTAR_MAX_FEATURE_ENTRIES", value_name = "N", default_value_t = MAX_FEATURE_ENTRIES)]
+    #[arg(long, env = "GSTAR_MAX_FEATURE_ENTRIES", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_feature_entries)]
     pub(crate) max_feature_entries: usize,
     /// Analyses of spans in one explanation
-    #[arg(long, env = "GSTAR_MAX_EXPLAINED_ANALYSES", value_name = "N", default_value_t = MAX_EXPLAINED_ANALYSES)]
+    #[arg(long, env = "GSTAR_MAX_EXPLAINED_ANALYSES", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_explained_analyses)]
     pub(crate) max_explained_analyses: usize,
+    /// Copied from the engine's limit of this name.
+    #[arg(skip = crate::nesting::DEFAULT)]
+    pub(crate) max_nesting: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         Self {
-            max_structure_size: MAX_STRUCTURE_SIZE,
-            max_disjuncts: MAX_DISJUNCTS,
-            max_feature_entries: MAX_FEATURE_ENTRIES,
-            max_explained_analyses: MAX_EXPLAINED_ANALYSES,
+            max_structure_size: 5_000,
+            max_disjuncts: 1_024,
+            max_feature_entries: 2_000_000,
+            max_explained_analyses: 2_000,
+            max_nesting: crate::nesting::DEFAULT,
         }
     }
 }

@@ -2,11 +2,10 @@
 
 use rustc_hash::FxHashMap;
 
+use super::Limits;
 use super::structure::{Atom, CATEGORY, SLASH, Sequence};
 use crate::preference::{Name, name};
-use crate::{Error, Result};
-
-const MAX_NESTING: usize = 64;
+use crate::{Error, Result, nesting};
 
 /// A value as it is written.
 #[derive(Debug, Clone, PartialEq)]
@@ -24,6 +23,7 @@ pub(crate) enum Value {
 pub(crate) struct Reader<'a> {
     text: &'a str,
     rest: &'a str,
+    limits: &'a Limits,
     depth: usize,
     /// Each tag of the current line, and the number of the last category to define it. NLTK's tags
     /// end with their category; these last until another category defines them anew.
@@ -36,8 +36,8 @@ pub(super) fn is_word(c: char) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    pub(crate) fn new(text: &'a str) -> Self {
-        Self { text, rest: text, depth: 0, tags: FxHashMap::default(), categories: 0 }
+    pub(crate) fn new(text: &'a str, limits: &'a Limits) -> Self {
+        Self { text, rest: text, limits, depth: 0, tags: FxHashMap::default(), categories: 0 }
     }
 
     /// The byte offset of what comes next.
@@ -56,8 +56,12 @@ impl<'a> Reader<'a> {
     }
 
     pub(crate) fn error<T>(&mut self, message: impl Into<String>) -> Result<T> {
+        Err(self.locate(Error::invalid(message)))
+    }
+
+    fn locate(&mut self, error: Error) -> Error {
         let offset = self.offset();
-        Err(Error::invalid(message).at(self.place(offset)))
+        error.at(self.place(offset))
     }
 
     fn skip_space(&mut self) {
@@ -147,8 +151,9 @@ impl<'a> Reader<'a> {
     }
 
     fn nested(&mut self, read: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
-        if self.depth == MAX_NESTING {
-            return self.error(format!("nested more than {MAX_NESTING} deep; flatten it"));
+        let most = self.limits.max_nesting;
+        if self.depth == most {
+            return Err(self.locate(nesting::too_deep("the nesting", most, most)));
         }
         self.depth += 1;
         let value = read(self);
@@ -296,8 +301,8 @@ impl<'a> Reader<'a> {
         {
             expression = format!("?{function}({}", argument.trim_start());
         }
-        if let Err(message) = super::logic::simplify(&expression) {
-            return self.error(format!("in the logical expression: {message}"));
+        if let Err(error) = super::logic::simplify(&expression, self.limits) {
+            return Err(self.locate(error.at("in the logical expression")));
         }
         let text = |text: &str| Value::Atom(Atom::Text(text.into()));
         let mut pieces = expression.split('?');

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
+use super::Limits;
 use super::composite::{Composite, Content};
 use super::structure::{Structure, Unifier};
 use crate::Result;
@@ -41,16 +42,16 @@ pub(super) struct Pool {
     contents: FxHashMap<Id, Rc<Content>>,
     unifier: Unifier,
     members: usize,
-    max_size: usize,
+    limits: Limits,
     /// The nodes of all the structures.
     pub(super) size: usize,
 }
 
 impl Pool {
-    pub(super) fn new(members: usize, max_size: usize) -> Self {
+    pub(super) fn new(members: usize, limits: Limits) -> Self {
         let (structures, composites) = (Interner::new(), Interner::new());
         let (advanced, contents, unifier) = Default::default();
-        Self { structures, composites, advanced, contents, unifier, members, max_size, size: 0 }
+        Self { structures, composites, advanced, contents, unifier, members, limits, size: 0 }
     }
 
     fn store(&mut self, structure: Structure) -> u32 {
@@ -73,7 +74,10 @@ impl Pool {
 
     pub(super) fn get(&self, id: Id) -> Composite<'_> {
         let members = self.composites.values[id.0 as usize].iter();
-        Composite::new(members.map(|&m| &*self.structures.values[m as usize]).collect())
+        Composite::new(
+            members.map(|&m| &*self.structures.values[m as usize]).collect(),
+            self.limits,
+        )
     }
 
     pub(super) fn content(&mut self, id: Id, budget: &mut Budget) -> Result<Rc<Content>> {
@@ -110,7 +114,9 @@ impl Pool {
         self.unifier.clear();
         let (mut roots, found) = (self.unifier.load(rule), self.unifier.load(found)[0]);
         let unifies = self.unifier.unify(roots.remove(1), found);
-        let rest = unifies.then(|| self.unifier.extract(&roots, self.max_size)).transpose()?;
+        let rest = unifies
+            .then(|| self.unifier.extract(&roots, self.limits.max_structure_size))
+            .transpose()?;
         let rest = rest.map(|rest| self.store(rest));
         self.advanced.insert(pair, rest);
         self.size += 1;

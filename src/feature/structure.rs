@@ -238,7 +238,7 @@ mod tests {
     use super::*;
 
     fn structure(text: &str) -> Structure {
-        let value = Reader::new(text).value().unwrap();
+        let value = Reader::new(text, &Limits::default()).value().unwrap();
         super::super::expand::expand(&[&value], &Limits::default()).unwrap().remove(0)
     }
 
@@ -263,7 +263,7 @@ mod tests {
             ("[A=?a, S={?a + x}]", "[A={x, b}]", "[A={b, x}, S={b, x}]"),
             ("[L=[a, ?x]]", "[L=[?y, b], M=?y]", "[L=[a, b], M=a]"),
         ] {
-            let written = |result| Composite::new(vec![&result]).to_string();
+            let written = |result| Composite::new(vec![&result], Limits::default()).to_string();
             let result = unify(&structure(a), &structure(b)).map(written);
             assert_eq!(result.unwrap_or_default(), expected, "{a} with {b}");
         }

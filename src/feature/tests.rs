@@ -31,7 +31,8 @@ impl Knowledge<'_> {
         let dictionaries = self.dictionaries.iter().map(|text| Dictionary::parse(text, &limits));
         let dictionaries = dictionaries.collect::<Result<Vec<_>>>()?;
         let scorer = |text: &&str| (String::new(), Arc::new(Scorer::table(text).unwrap()));
-        let mut preferences = Preferences::new(self.tables.iter().map(scorer).collect(), "")?;
+        let mut preferences =
+            Preferences::new(self.tables.iter().map(scorer).collect(), "", &Default::default())?;
         preferences.beam = -self.threshold.ln();
         let parser = Parser {
             grammar: &grammar,

@@ -38,25 +38,52 @@ use crate::{Error, Result};
 /// The built-in rule file.
 pub(crate) const DEFAULT_RULES: &str = include_str!("default.rules");
 
-/// A pattern's automaton may have this many arcs.
-const MAX_PATTERN_SIZE: usize = 20_000;
-
-/// The limits of a search.
+/// The limits on patterns and on searching for them.
 #[derive(Debug, Clone, Copy, clap::Args)]
 #[command(about = None, long_about = None)]
 #[group(id = "pattern_limits")]
 pub(crate) struct Limits {
     /// The most words in a sentence that is searched for patterns
-    #[arg(long, env = "GSTAR_MAX_PATTERN_WORDS", value_name = "N", default_value_t = Self::default().max_pattern_words)]
+    #[arg(long, env = "GSTAR_MAX_PATTERN_WORDS", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_pattern_words)]
     pub(crate) max_pattern_words: usize,
     /// The most interpretations of a sentence; after that, each pattern gives only its best
-    #[arg(long, env = "GSTAR_MAX_SENTENCE_INTERPRETATIONS", value_name = "N", default_value_t = Self::default().max_sentence_interpretations)]
+    #[arg(long, env = "GSTAR_MAX_SENTENCE_INTERPRETATIONS", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_sentence_interpretations)]
     pub(crate) max_sentence_interpretations: usize,
+    /// The most parts in a pattern, once its free orders and movable parts are written out
+    #[arg(long, env = "GSTAR_MAX_PATTERN_SIZE", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_pattern_size)]
+    pub(crate) max_pattern_size: u32,
+    /// The most names in a file of pattern rules; the rules in use may have 500 times as many parts
+    #[arg(long, env = "GSTAR_MAX_PATTERN_RULES", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_pattern_rules)]
+    pub(crate) max_pattern_rules: usize,
+    /// Copied from the engine's limit of this name.
+    #[arg(skip = crate::nesting::DEFAULT)]
+    pub(crate) max_nesting: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { max_pattern_words: 5000, max_sentence_interpretations: 10_000 }
+        Self {
+            max_pattern_words: 5000,
+            max_sentence_interpretations: 10_000,
+            max_pattern_size: 20_000,
+            max_pattern_rules: 1000,
+            max_nesting: crate::nesting::DEFAULT,
+        }
+    }
+}
+
+impl Limits {
+    /// `what`, which stands at `at`, comes to `size` parts.
+    fn check_size(&self, what: &str, at: usize, size: usize) -> Parsed<()> {
+        if size <= self.max_pattern_size as usize {
+            return Ok(());
+        }
+        let limit = format_args!("{} parts", self.max_pattern_size);
+        Err(Mistake { at, error: Error::limit(what, limit, "--max-pattern-size") })
     }
 }
 
@@ -122,14 +149,15 @@ impl Dictionary {
         files: &[File],
         rules: Option<File>,
         without: &[Speedup],
+        limits: &Limits,
     ) -> Result<Self> {
-        let rules = Rules::new(rules)?;
-        let mut compiler = Compiler::new(&rules);
+        let rules = Rules::new(rules, limits)?;
+        let mut compiler = Compiler::new(&rules, limits);
         let mut patterns = Vec::new();
         for (at, file) in files.iter().enumerate() {
             let before = patterns.len();
             for (number, line) in syntax::lines(file.text) {
-                let pattern = compile_line(line, &rules, &mut compiler);
+                let pattern = compile_line(line, &rules, &mut compiler, limits);
                 let pattern = pattern.map_err(|mistake| mistake.locate(file.name, number, line))?;
                 patterns.push(Pattern { file: at, line: number, ..pattern });
             }
@@ -168,7 +196,7 @@ impl Dictionary {
         if sentence.end() == 0 {
             return Ok(Vec::new());
         }
-        let mut runner = Runner::new(&self.network, &sentence, budget)?;
+        let mut runner = Runner::new(&self.network, &sentence, limits.max_nesting, budget)?;
         let mut charts = Vec::new();
         for number in self.index.search(&mut runner)? {
             let pattern = &self.patterns[number as usize];
@@ -201,32 +229,38 @@ impl Dictionary {
     }
 }
 
-pub(crate) fn check_rules(file: File) -> Result<()> {
-    Rules::new(Some(file)).map(drop)
+pub(crate) fn check_rules(file: File, limits: &Limits) -> Result<()> {
+    Rules::new(Some(file), limits).map(drop)
 }
 
 /// Finds the mistakes in a file of patterns that no choice of rules could mend.
-pub(crate) fn check_notation(file: File) -> Result<()> {
+pub(crate) fn check_notation(file: File, limits: &Limits) -> Result<()> {
     syntax::lines(file.text).try_for_each(|(number, line)| {
-        parse_line(line).map(drop).map_err(|mistake| mistake.locate(file.name, number, line))
+        parse_line(line, limits)
+            .map(drop)
+            .map_err(|mistake| mistake.locate(file.name, number, line))
     })
 }
 
-fn compile_line(line: &str, rules: &Rules, compiler: &mut Compiler) -> Parsed<Pattern> {
-    let (part, pattern) = parse_line(line)?;
+fn compile_line(
+    line: &str,
+    rules: &Rules,
+    compiler: &mut Compiler,
+    limits: &Limits,
+) -> Parsed<Pattern> {
+    let (part, pattern) = parse_line(line, limits)?;
     rules.check_names(&part)?;
     let root = compiler.pattern(&part)?;
-    if chart::size(compiler.network(), root) > MAX_PATTERN_SIZE {
-        return Err(Mistake::new(
-            part.at,
-            "the pattern is too long, or allows too many orders; split it",
-        ));
-    }
+    limits.check_size(
+        "the pattern, in all its orders,",
+        part.at,
+        chart::size(compiler.network(), root),
+    )?;
     Ok(Pattern { root, ..pattern })
 }
 
 /// Parses `name: pattern => template`.
-fn parse_line(line: &str) -> Parsed<(Part, Pattern)> {
+fn parse_line(line: &str, limits: &Limits) -> Parsed<(Part, Pattern)> {
     let is_name = |name: &str| {
         !name.is_empty() && name.chars().all(|c| c.is_alphanumeric() || "_-.".contains(c))
     };
@@ -234,11 +268,11 @@ fn parse_line(line: &str) -> Parsed<(Part, Pattern)> {
         .split_once(':')
         .filter(|(name, rest)| is_name(name.trim_start()) && rest.starts_with(char::is_whitespace));
     let (name, start) = name.map_or(("", 0), |(name, _)| (name.trim_start(), name.len() + 1));
-    let (mut part, end) = syntax::parse(line, start, Dialect::Pattern)?;
+    let (mut part, end) = syntax::parse(line, start, Dialect::Pattern, limits)?;
     let names = bound_names(&part)?;
     let template =
         (end < line.len()).then(|| Template::parse(line, end + "=>".len(), &names)).transpose()?;
-    movable::expand(&mut part)?;
+    movable::expand(&mut part, limits)?;
     let source = line[start..end].trim().into();
     Ok((part, Pattern { name: name.into(), source, template, ..Pattern::default() }))
 }

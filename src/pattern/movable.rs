@@ -2,19 +2,17 @@
 
 use std::collections::BTreeMap;
 
+use super::Limits;
 use super::syntax::{Kind, Mistake, Parsed, Part};
-
-/// The alternatives may have this many parts in all.
-const MAX_PARTS: usize = 4096;
 
 /// The places of each movable part, as the bytes where they stand, and the part itself.
 type Movables = BTreeMap<String, (Vec<usize>, Option<Part>)>;
 
 /// Leaves no [`Kind::Place`] in the pattern.
-pub(super) fn expand(pattern: &mut Part) -> Parsed<()> {
+pub(super) fn expand(pattern: &mut Part, limits: &Limits) -> Parsed<()> {
     let movables = collect(pattern)?;
-    let mut room = MAX_PARTS;
-    if movables.is_empty() { Ok(()) } else { expand_within(pattern, &movables, &mut room) }
+
+    if movables.is_empty() { Ok(()) } else { expand_within(pattern, &movables, &mut 0, limits) }
 }
 
 fn places(part: &Part) -> Vec<(usize, &String, Option<&Part>)> {
@@ -49,12 +47,17 @@ fn collect(pattern: &Part) -> Parsed<Movables> {
 }
 
 /// Expands each movable part in the smallest part that holds all its places, so that one inside
-/// `[...]` is left out with the rest.
-fn expand_within(part: &mut Part, movables: &Movables, room: &mut usize) -> Parsed<()> {
+/// `[...]` is left out with the rest. `size` counts the parts of the alternatives made.
+fn expand_within(
+    part: &mut Part,
+    movables: &Movables,
+    size: &mut usize,
+    limits: &Limits,
+) -> Parsed<()> {
     if !matches!(part.kind, Kind::Place(..)) {
         part.children_mut()
             .iter_mut()
-            .try_for_each(|child| expand_within(child, movables, room))?;
+            .try_for_each(|child| expand_within(child, movables, size, limits))?;
     }
     let here: Vec<usize> = places(part).iter().map(|place| place.0).collect();
     if here.is_empty() {
@@ -74,15 +77,10 @@ fn expand_within(part: &mut Part, movables: &Movables, room: &mut usize) -> Pars
             for &chosen in all {
                 let mut variant = variant.clone();
                 if put(&mut variant, all, chosen, moving) {
-                    variant.walk(&mut |_| *room = room.saturating_sub(1));
+                    variant.walk(&mut |_| *size += 1);
                     variants.push(variant);
                 }
-                if *room == 0 {
-                    return Err(Mistake::new(
-                        chosen,
-                        "the movable parts have too many places; split the pattern",
-                    ));
-                }
+                limits.check_size("the pattern, with its parts moved,", chosen, *size)?;
             }
         }
         part.kind = Kind::Choice(variants.clone());

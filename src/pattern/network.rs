@@ -7,12 +7,14 @@ use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
 
+use super::Limits;
 use super::rules::Rules;
 use super::syntax::{Kind, Mistake, Parsed, Part};
 use super::word_test::WordTest;
+use crate::Error;
 
-/// The parts of all rules in use, counting each constrained copy.
-const MAX_RULE_PARTS: usize = 500_000;
+/// The parts of all rules in use, counting each constrained copy, for each name that is allowed.
+const PARTS_PER_RULE: usize = 500;
 
 pub(super) type NodeId = u32;
 
@@ -93,12 +95,13 @@ pub(super) struct Compiler<'a> {
     repeats: FxHashMap<NodeId, u32>,
     skips: FxHashMap<String, u32>,
     rule_parts: usize,
+    max_rule_parts: usize,
     /// Rules that are called but not compiled yet.
     pending: Vec<(u32, String, Vec<Constraint>)>,
 }
 
 impl<'a> Compiler<'a> {
-    pub(super) fn new(rules: &'a Rules<'a>) -> Self {
+    pub(super) fn new(rules: &'a Rules<'a>, limits: &Limits) -> Self {
         Self {
             rules,
             network: Network::default(),
@@ -109,6 +112,7 @@ impl<'a> Compiler<'a> {
             repeats: FxHashMap::default(),
             skips: FxHashMap::default(),
             rule_parts: 0,
+            max_rule_parts: limits.max_pattern_rules.saturating_mul(PARTS_PER_RULE),
             pending: Vec::new(),
         }
     }
@@ -120,9 +124,11 @@ impl<'a> Compiler<'a> {
             for line in self.rules.lines(&name) {
                 line.body.walk(&mut |_| self.rule_parts += 1 + constraints.len());
             }
-            if self.rule_parts > MAX_RULE_PARTS {
-                let message = "the rules, with a copy for each constraint on them, are too large";
-                return Err(Mistake::new(pattern.at, message));
+            if self.rule_parts > self.max_rule_parts {
+                let what = "the size of the rules, with a copy for each constraint on them,";
+                let limit = format_args!("{} parts", self.max_rule_parts);
+                let error = Error::limit(what, limit, "--max-pattern-rules");
+                return Err(Mistake { at: pattern.at, error });
             }
             let lines = self.rules.lines(&name).iter();
             let alternatives = lines.map(|line| self.part(&line.body, &constraints)).collect();

@@ -6,11 +6,8 @@ use rustc_hash::FxHashSet;
 
 use super::syntax::{self, Dialect, Kind, Mistake, Parsed, Part};
 use super::word_test::WordTest;
-use super::{DEFAULT_RULES, File};
-use crate::Result;
-
-/// A rule file may define this many names.
-const MAX_NAMES: usize = 1000;
+use super::{DEFAULT_RULES, File, Limits};
+use crate::{Error, Result};
 
 /// One line of a rule file. The lines that define one name are its alternatives.
 #[derive(Debug)]
@@ -22,7 +19,7 @@ pub(super) struct Line<'a> {
 }
 
 impl Line<'_> {
-    fn locate(&self, mistake: Mistake) -> crate::Error {
+    fn locate(&self, mistake: Mistake) -> Error {
         mistake.locate(self.file, self.number, self.text)
     }
 }
@@ -37,10 +34,11 @@ pub(super) struct Rules<'a> {
 
 impl<'a> Rules<'a> {
     /// The built-in rules, less those that the user's file defines anew.
-    pub(super) fn new(user: Option<File<'a>>) -> Result<Self> {
-        let mut lines = read(File { name: "the built-in rules", text: DEFAULT_RULES })?;
+    pub(super) fn new(user: Option<File<'a>>, limits: &Limits) -> Result<Self> {
+        let built_in = File { name: "the built-in rules", text: DEFAULT_RULES };
+        let mut lines = read(built_in, &Limits::default())?;
         if let Some(file) = user {
-            lines.extend(read(file)?);
+            lines.extend(read(file, limits)?);
         }
         let rules = Self { names: lines.keys().copied().collect(), lines };
         for line in rules.lines.values().flatten() {
@@ -136,23 +134,25 @@ impl<'a> Rules<'a> {
     }
 }
 
-fn read(file: File<'_>) -> Result<BTreeMap<&str, Vec<Line<'_>>>> {
+fn read<'a>(file: File<'a>, limits: &Limits) -> Result<BTreeMap<&'a str, Vec<Line<'a>>>> {
     let mut lines = BTreeMap::<_, Vec<_>>::new();
     for (number, text) in syntax::lines(file.text) {
         let locate = |mistake: Mistake| mistake.locate(file.name, number, text);
-        let (name, body) = definition(text).map_err(locate)?;
+        let (name, body) = definition(text, limits).map_err(locate)?;
         lines.entry(name).or_default().push(Line { body, file: file.name, number, text });
-        if lines.len() > MAX_NAMES {
-            return Err(locate(Mistake::new(
-                0,
-                format!("more than {MAX_NAMES} names are defined"),
-            )));
+        if lines.len() > limits.max_pattern_rules {
+            let error = Error::limit(
+                "the number of names",
+                limits.max_pattern_rules,
+                "--max-pattern-rules",
+            );
+            return Err(locate(Mistake { at: 0, error }));
         }
     }
     Ok(lines)
 }
 
-fn definition(line: &str) -> Parsed<(&str, Part)> {
+fn definition<'a>(line: &'a str, limits: &Limits) -> Parsed<(&'a str, Part)> {
     let name =
         line.split_once('=').map(|(name, _)| name).filter(|name| kind_of(name.trim()).is_some());
     let name = name.ok_or_else(|| {
@@ -161,7 +161,7 @@ fn definition(line: &str) -> Parsed<(&str, Part)> {
             "expected a name such as NP, .kako, /k, ^renyou or :人, then `=` and its definition",
         )
     })?;
-    let (body, _) = syntax::parse(line, name.len() + 1, Dialect::Rule)?;
+    let (body, _) = syntax::parse(line, name.len() + 1, Dialect::Rule, limits)?;
     let name = name.trim();
     if name.starts_with(['^', ':']) && word_tests(&body).is_none() {
         return Err(Mistake::new(

@@ -8,10 +8,10 @@ use super::network::{Network, Node, NodeId, Subnetwork};
 use super::positions::Positions;
 use super::sentence::{Piece, Sentence};
 use crate::budget::Budget;
-use crate::{Error, Result};
+use crate::{Result, nesting};
 
-/// Rules may use rules to this depth, counting their brackets.
-const MAX_DEPTH: usize = 600;
+/// A bracket makes up to three nodes, and the rules that a pattern uses get as much room again.
+const DEPTH_PER_NESTING: usize = 6;
 /// Up to this depth, a result is worked out only where it is asked for.
 const LAZY_DEPTH: usize = 100;
 
@@ -24,12 +24,14 @@ pub(super) struct Runner<'a> {
     /// For each subnetwork, where it ends from each position, once that is known.
     results: Vec<Vec<Option<Positions>>>,
     depth: usize,
+    max_nesting: usize,
 }
 
 impl<'a> Runner<'a> {
     pub(super) fn new(
         network: &'a Network,
         sentence: &'a Sentence<'a>,
+        max_nesting: usize,
         budget: &'a mut Budget,
     ) -> Result<Self> {
         let mut literals = FxHashMap::<_, Vec<_>>::default();
@@ -58,7 +60,7 @@ impl<'a> Runner<'a> {
             }
         }
         let results = vec![Vec::new(); network.subnetworks.len()];
-        Ok(Self { network, sentence, budget, literals, results, depth: 0 })
+        Ok(Self { network, sentence, budget, literals, results, depth: 0, max_nesting })
     }
 
     pub(super) fn literals(&self) -> impl Iterator<Item = u32> {
@@ -112,13 +114,26 @@ impl<'a> Runner<'a> {
                 }
             }
             composite => {
-                self.depth += 1;
+                self.descend()?;
                 to = self.advance_composite(composite, from)?;
                 self.depth -= 1;
             }
         }
         self.budget.spend(steps)?;
         Ok(to)
+    }
+
+    fn descend(&mut self) -> Result<()> {
+        self.depth += 1;
+        let most = LAZY_DEPTH + DEPTH_PER_NESTING * self.max_nesting;
+        if self.depth > most {
+            return Err(nesting::too_deep(
+                "the nesting of pattern rules in each other",
+                most,
+                self.max_nesting,
+            ));
+        }
+        Ok(())
     }
 
     fn advance_composite(&mut self, node: &Node, from: &Positions) -> Result<Positions> {
@@ -141,8 +156,8 @@ impl<'a> Runner<'a> {
             }
             Node::AnyOrder(nodes) => {
                 // The agents that have matched the same parts are joined, whatever the order was.
+                self.budget.spend(1 << nodes.len())?;
                 let mut after = vec![Positions::default(); 1 << nodes.len()];
-                self.budget.spend(after.len())?;
                 after[0].add(from);
                 for done in 0..after.len() {
                     to = std::mem::take(&mut after[done]);
@@ -171,12 +186,7 @@ impl<'a> Runner<'a> {
     /// further on, where the results are then ready, so the stack stops growing.
     #[inline(never)]
     fn fill(&mut self, subnetwork: usize, first: usize) -> Result<()> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return Err(Error::invalid(
-                "the pattern rules use each other too deeply; flatten them",
-            ));
-        }
+        self.descend()?;
         let end = self.sentence.end();
         if self.results[subnetwork].is_empty() {
             self.budget.spend(4 * end)?;

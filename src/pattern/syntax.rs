@@ -1,27 +1,25 @@
 //! The notation of patterns, which rules share.
 
+use super::Limits;
 use super::word_test::WordTest;
 use crate::script::fold_without_spaces;
-
-/// Brackets and functions may nest this deep.
-const MAX_DEPTH: usize = 32;
-const MAX_ANY_ORDER: usize = 8;
+use crate::{Error, nesting};
 
 /// A mistake, and the byte of its line where it stands.
 #[derive(Debug)]
 pub(super) struct Mistake {
     pub(super) at: usize,
-    pub(super) message: String,
+    pub(super) error: Error,
 }
 
 impl Mistake {
     pub(super) fn new(at: usize, message: impl Into<String>) -> Self {
-        Self { at, message: message.into() }
+        Self { at, error: Error::invalid(message) }
     }
 
-    pub(super) fn locate(self, file: &str, number: usize, line: &str) -> crate::Error {
+    pub(super) fn locate(self, file: &str, number: usize, line: &str) -> Error {
         let column = line[..self.at].chars().count() + 1;
-        crate::Error::invalid(format!("{file}: line {number}, column {column}: {}", self.message))
+        self.error.at(format_args!("{file}: line {number}, column {column}"))
     }
 }
 
@@ -115,8 +113,13 @@ pub(super) enum Dialect {
 }
 
 /// Parses `line[start..]` up to its end or to `=>`, and returns the byte where it stopped.
-pub(super) fn parse(line: &str, start: usize, dialect: Dialect) -> Parsed<(Part, usize)> {
-    let mut parser = Parser { line, at: start, depth: 0, dialect };
+pub(super) fn parse(
+    line: &str,
+    start: usize,
+    dialect: Dialect,
+    limits: &Limits,
+) -> Parsed<(Part, usize)> {
+    let mut parser = Parser { line, at: start, depth: 0, deepest: 0, dialect, limits };
     let part = parser.choice()?;
     match parser.peek() {
         Some('=') if dialect == Dialect::Pattern && parser.rest().starts_with("=>") => {}
@@ -130,7 +133,10 @@ struct Parser<'a> {
     line: &'a str,
     at: usize,
     depth: usize,
+    /// The depth of the current item's lowest part, which each function after it pushes down.
+    deepest: usize,
     dialect: Dialect,
+    limits: &'a Limits,
 }
 
 impl<'a> Parser<'a> {
@@ -172,8 +178,13 @@ impl<'a> Parser<'a> {
 
     fn deeper(&mut self) -> Parsed<()> {
         self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return Err(Mistake::new(self.at, format!("nested more than {MAX_DEPTH} deep")));
+        self.deepest += 1;
+        let most = self.limits.max_nesting;
+        if self.deepest > most {
+            return Err(Mistake {
+                at: self.at,
+                error: nesting::too_deep("the nesting", most, most),
+            });
         }
         Ok(())
     }
@@ -202,7 +213,8 @@ impl<'a> Parser<'a> {
 
     /// A descriptor with the functions and marks that follow it.
     fn item(&mut self) -> Parsed<Part> {
-        let (at, depth) = (self.at, self.depth);
+        let (at, depth, deepest) = (self.at, self.depth, self.deepest);
+        self.deepest = depth;
         self.deeper()?;
         let mut part = Part { at, kind: self.descriptor()? };
         loop {
@@ -217,7 +229,7 @@ impl<'a> Parser<'a> {
             } else if in_rule && (self.eat("^") || self.eat("*")) {
                 Kind::Marked(if next == Some('^') { '^' } else { ':' }, Box::new(part))
             } else {
-                self.depth = depth;
+                (self.depth, self.deepest) = (depth, self.deepest.max(deepest));
                 return Ok(part);
             };
             self.deeper()?;
@@ -347,12 +359,13 @@ impl<'a> Parser<'a> {
             parts.push(self.choice()?);
         }
         self.close(opened, "}")?;
-        if parts.len() > MAX_ANY_ORDER {
-            return Err(Mistake::new(
-                opened,
-                format!("more than {MAX_ANY_ORDER} parts in free order"),
-            ));
-        }
+        // Each part is matched after every subset of the others.
+        let subsets = 2usize.saturating_pow(parts.len() as u32 - 1);
+        self.limits.check_size(
+            "this, in all its orders,",
+            opened,
+            subsets.saturating_mul(parts.len()),
+        )?;
         Ok(Kind::AnyOrder(parts))
     }
 

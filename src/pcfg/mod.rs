@@ -60,6 +60,9 @@ pub(crate) struct Limits {
     #[arg(long, env = "GSTAR_MAX_SENTENCE_WORK", value_name = "N")]
     #[arg(default_value_t = Self::default().max_sentence_work)]
     pub(crate) max_sentence_work: usize,
+    /// Copied from the engine's limit of this name.
+    #[arg(skip = crate::nesting::DEFAULT)]
+    pub(crate) max_nesting: usize,
 }
 
 impl Default for Limits {
@@ -69,6 +72,7 @@ impl Default for Limits {
             max_repeat: 1_000,
             max_chart_items: 20_000_000,
             max_sentence_work: 100_000_000,
+            max_nesting: crate::nesting::DEFAULT,
         }
     }
 }

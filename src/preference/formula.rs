@@ -1,8 +1,6 @@
 //! The user's formula, which makes one value of the scorers' scores for a clue.
 
-use crate::{Error, Result};
-
-const MAX_NESTING: usize = 64;
+use crate::{Error, Result, nesting};
 
 type Unary = fn(f64) -> f64;
 type Binary = fn(f64, f64) -> f64;
@@ -21,8 +19,9 @@ enum Step {
 
 impl Formula {
     /// The nth of `scorers` is also called `scoreN`.
-    pub(crate) fn parse(text: &str, scorers: &[&str]) -> Result<Self> {
-        let mut parser = Parser { text, rest: text, scorers, steps: Vec::new(), depth: 0 };
+    pub(crate) fn parse(text: &str, scorers: &[&str], max_nesting: usize) -> Result<Self> {
+        let mut parser =
+            Parser { text, rest: text, scorers, steps: Vec::new(), depth: 0, max_nesting };
         parser.expression(0)?;
         match parser.rest.trim() {
             "" => Ok(Self(parser.steps)),
@@ -63,14 +62,19 @@ struct Parser<'a> {
     scorers: &'a [&'a str],
     steps: Vec<Step>,
     depth: usize,
+    max_nesting: usize,
 }
 
 impl Parser<'_> {
     const POWER: u8 = 3;
 
     fn error(&self, message: &str) -> Error {
+        self.locate(Error::invalid(message))
+    }
+
+    fn locate(&self, error: Error) -> Error {
         let read = &self.text[..self.text.len() - self.rest.trim_start().len()];
-        Error::invalid(format!("column {}: {message}", read.chars().count() + 1))
+        error.at(format_args!("column {}", read.chars().count() + 1))
     }
 
     fn eat(&mut self, c: char) -> bool {
@@ -84,8 +88,9 @@ impl Parser<'_> {
     /// Reads operands joined by operators of at least the given precedence.
     fn expression(&mut self, least: u8) -> Result<()> {
         self.depth += 1;
-        if self.depth > MAX_NESTING {
-            return Err(self.error(&format!("nested more than {MAX_NESTING} deep; simplify it")));
+        if self.depth > self.max_nesting {
+            let most = self.max_nesting;
+            return Err(self.locate(nesting::too_deep("the nesting", most, most)));
         }
         self.operand()?;
         while let Some(operator) = self.rest.trim_start().chars().next() {
@@ -152,7 +157,7 @@ impl Parser<'_> {
         Ok(step)
     }
 
-    fn call(&mut self, function: &str, arguments: &'_ str) -> Result<Step> {
+    fn call(&mut self, function: &str, arguments: &str) -> Result<Step> {
         let step = match function {
             "ln" => Step::Unary(f64::ln),
             "exp" => Step::Unary(f64::exp),
@@ -179,7 +184,7 @@ mod tests {
     use super::*;
 
     fn evaluate(text: &str) -> Result<f64> {
-        Ok(Formula::parse(text, &["senses", "共起"])?.evaluate(&[2.0, 3.0]))
+        Ok(Formula::parse(text, &["senses", "共起"], nesting::DEFAULT)?.evaluate(&[2.0, 3.0]))
     }
 
     #[test]
@@ -207,7 +212,7 @@ mod tests {
             ("(senses", "column 8: expected `)`"),
             ("senses 共起", "column 8: expected one of"),
             ("log(senses)", "the functions are"),
-            (&"(".repeat(100_000), "nested more than"),
+            (&"(".repeat(100_000), "--max-nesting"),
         ] {
             let message = evaluate(text).unwrap_err().to_string();
             assert!(message.contains(expected), "{message}");

@@ -22,27 +22,30 @@ use self::table::Table;
 use crate::budget::Budget;
 use crate::{Error, Result};
 
-const MAX_SCRIPT_OPERATIONS: u64 = 100_000;
-const MAX_KNOWLEDGE_SOURCES: usize = 64;
-
 /// The limits on scorers.
 #[derive(Debug, Clone, clap::Args)]
 #[command(about = None, long_about = None)]
 #[group(id = "preference_limits")]
 pub(crate) struct Limits {
-    /// Operations that a Rhai scorer may spend on one clue
-    #[arg(long, env = "GSTAR_MAX_SCRIPT_OPERATIONS", value_name = "N", default_value_t = MAX_SCRIPT_OPERATIONS)]
+    /// Operations that a Rhai scorer may spend on one clue, and items in one of its values
+    #[arg(long, env = "GSTAR_MAX_SCRIPT_OPERATIONS", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_script_operations)]
     pub(crate) max_script_operations: u64,
     /// Scorers and feature dictionaries in one config
-    #[arg(long, env = "GSTAR_MAX_KNOWLEDGE_SOURCES", value_name = "N", default_value_t = MAX_KNOWLEDGE_SOURCES)]
+    #[arg(long, env = "GSTAR_MAX_KNOWLEDGE_SOURCES", value_name = "N")]
+    #[arg(default_value_t = Self::default().max_knowledge_sources)]
     pub(crate) max_knowledge_sources: usize,
+    /// Copied from the engine's limit of this name.
+    #[arg(skip = crate::nesting::DEFAULT)]
+    pub(crate) max_nesting: usize,
 }
 
 impl Default for Limits {
     fn default() -> Self {
         Self {
-            max_script_operations: MAX_SCRIPT_OPERATIONS,
-            max_knowledge_sources: MAX_KNOWLEDGE_SOURCES,
+            max_script_operations: 100_000,
+            max_knowledge_sources: 64,
+            max_nesting: crate::nesting::DEFAULT,
         }
     }
 }
@@ -97,9 +100,14 @@ impl Default for Preferences {
 }
 
 impl Preferences {
-    pub(crate) fn new(scorers: Vec<(String, Arc<Scorer>)>, formula: &str) -> Result<Self> {
+    pub(crate) fn new(
+        scorers: Vec<(String, Arc<Scorer>)>,
+        formula: &str,
+        limits: &Limits,
+    ) -> Result<Self> {
         let names: Vec<&str> = scorers.iter().map(|(name, _)| name.as_str()).collect();
-        let formula = (!formula.trim().is_empty()).then(|| Formula::parse(formula, &names));
+        let formula = (!formula.trim().is_empty())
+            .then(|| Formula::parse(formula, &names, limits.max_nesting));
         Ok(Self { formula: formula.transpose()?, scorers, ..Self::default() })
     }
 
@@ -222,7 +230,8 @@ mod tests {
 
     fn preferences(tables: &[&str], formula: &str) -> Preferences {
         let named = |(n, text)| (format!("prog{n}"), Arc::new(Scorer::table(text).unwrap()));
-        Preferences::new((1..).zip(tables.iter().copied()).map(named).collect(), formula).unwrap()
+        let scorers = (1..).zip(tables.iter().copied()).map(named).collect();
+        Preferences::new(scorers, formula, &Limits::default()).unwrap()
     }
 
     fn preference(preferences: &Preferences, clues: &[&str]) -> Result<f64> {

@@ -2,24 +2,40 @@
 
 use std::cell::Cell;
 
-use rhai::{AST, Array, CallFnOptions, Dynamic, Engine, EvalAltResult, Scope};
+use rhai::{AST, Array, CallFnOptions, Dynamic, Engine, EvalAltResult, ParseErrorType, Scope};
 
 use super::{Clue, Limits};
 use crate::budget::Budget;
-use crate::{Error, Result};
+use crate::{Error, Result, nesting};
 
 /// The functions that a script may define, with their numbers of parameters.
 const ENTRY_POINTS: [(&str, usize); 4] =
     [("term", 1), ("relation", 3), ("rule", 2), ("default_score", 0)];
-const MAX_CALL_DEPTH: usize = 16;
-const MAX_EXPRESSION_DEPTH: usize = 32;
-const MAX_VALUE_SIZE: usize = 1 << 16;
+/// A level of Rhai takes several times the stack that one of the other notations does.
+const NESTING_PER_LEVEL: usize = 3;
+/// The depths of calls and of expressions multiply, so their limits alone would not save the stack.
+const STACK_BYTES: usize = 1 << 20;
 /// An interpreted operation takes about as long as this many steps of a search.
 const STEPS_PER_OPERATION: usize = 10;
 
 thread_local! {
     /// The operations of this thread's latest call. Rhai reports them only to a callback.
     static OPERATIONS: Cell<u64> = const { Cell::new(0) };
+    /// Where the stack stood when that call began.
+    static STACK_START: Cell<usize> = const { Cell::new(0) };
+}
+
+fn stack_position() -> usize {
+    let local = 0u8;
+    std::ptr::from_ref(std::hint::black_box(&local)).addr()
+}
+
+fn levels(max_nesting: usize) -> usize {
+    max_nesting.div_ceil(NESTING_PER_LEVEL)
+}
+
+fn too_deep(what: &str, max_nesting: usize) -> Error {
+    nesting::too_deep(what, levels(max_nesting), max_nesting)
 }
 
 #[derive(Debug)]
@@ -29,6 +45,7 @@ pub(crate) struct Script {
     /// What the top level defined. Each call gets a copy, so none can affect another.
     globals: Scope<'static>,
     default: f64,
+    max_nesting: usize,
 }
 
 fn sandbox(limits: &Limits) -> Engine {
@@ -37,13 +54,16 @@ fn sandbox(limits: &Limits) -> Engine {
     }
     // Modules and clocks are compiled out, and Rhai has no files, sockets or processes.
     let mut engine = Engine::new();
+    // To Rhai, 0 means no limit.
+    let (operations, levels) = (limits.max_script_operations.max(1), levels(limits.max_nesting));
+    let items = usize::try_from(operations).unwrap_or(usize::MAX);
     engine
-        .set_max_operations(limits.max_script_operations.max(1))
-        .set_max_call_levels(MAX_CALL_DEPTH)
-        .set_max_expr_depths(MAX_EXPRESSION_DEPTH, MAX_EXPRESSION_DEPTH)
-        .set_max_string_size(MAX_VALUE_SIZE)
-        .set_max_array_size(MAX_VALUE_SIZE)
-        .set_max_map_size(MAX_VALUE_SIZE)
+        .set_max_operations(operations)
+        .set_max_call_levels(levels)
+        .set_max_expr_depths(levels, levels)
+        .set_max_string_size(items)
+        .set_max_array_size(items)
+        .set_max_map_size(items)
         .disable_symbol("eval")
         .register_fn("sleep", refuse::<rhai::INT>)
         .register_fn("sleep", refuse::<rhai::FLOAT>)
@@ -51,16 +71,23 @@ fn sandbox(limits: &Limits) -> Engine {
         .on_debug(|_, _, _| {})
         .on_progress(|operations| {
             OPERATIONS.set(operations);
-            None
+            (stack_position().abs_diff(STACK_START.get()) > STACK_BYTES).then_some(Dynamic::UNIT)
         });
     engine
 }
 
 impl Script {
     pub(crate) fn compile(text: &str, limits: &Limits) -> Result<Self> {
-        let engine = sandbox(limits);
-        let program = engine.compile(text).map_err(|error| Error::invalid(error.to_string()))?;
-        let mut script = Self { engine, program, globals: Scope::new(), default: 1.0 };
+        let (engine, max_nesting) = (sandbox(limits), limits.max_nesting);
+        // Compiling already evaluates what is constant.
+        STACK_START.set(stack_position());
+        let program = engine.compile(text).map_err(|error| match error.err_type() {
+            ParseErrorType::ExprTooDeep => {
+                too_deep("the nesting", max_nesting).at(error.position())
+            }
+            _ => Error::invalid(error.to_string()),
+        })?;
+        let mut script = Self { engine, program, globals: Scope::new(), default: 1.0, max_nesting };
         for (name, count) in ENTRY_POINTS {
             let is_named = script.program.iter_functions().any(|function| function.name == name);
             if is_named && !script.defines(name, count) {
@@ -113,6 +140,7 @@ impl Script {
             return Ok(None);
         }
         let (options, mut scope) = (CallFnOptions::new().eval_ast(false), self.globals.clone());
+        STACK_START.set(stack_position());
         let answer: Dynamic = self
             .engine
             .call_fn_with_options(options, &mut scope, &self.program, name, values)
@@ -133,6 +161,16 @@ impl Script {
                 let limit = format_args!("{} operations", self.engine.max_operations());
                 Error::limit("the script", limit, "--max-script-operations")
             }
+            EvalAltResult::ErrorDataTooLarge(_, place) => {
+                let limit = format_args!("{} items", self.engine.max_array_size());
+                Error::limit("a value", limit, "--max-script-operations").at(place)
+            }
+            EvalAltResult::ErrorStackOverflow(_) => {
+                too_deep("the nesting of calls", self.max_nesting)
+            }
+            EvalAltResult::ErrorTerminated(..) => Error::invalid(
+                "calls within deep expressions have filled the script's stack; use a loop instead",
+            ),
             _ => Error::invalid(error.to_string().replace('\n', " ")),
         }
     }
@@ -171,13 +209,32 @@ mod tests {
     }
 
     #[test]
+    fn nesting_follows_the_limit_and_never_overflows_the_stack() {
+        let rate = |body: &str, max_nesting| {
+            let text = format!("fn down(n) {{ {body} }} fn term(t) {{ down(60) }}");
+            let script = Script::compile(&text, &Limits { max_nesting, ..Limits::default() })?;
+            script.rate(&"a".parse()?, &mut Budget::unlimited())
+        };
+        let sum = " + n".repeat(60);
+        for (body, value) in
+            [("if n > 0 { down(n - 1) } else { 2 }", 2.0), (&format!("0{sum}"), 3600.0)]
+        {
+            let error = rate(body, nesting::DEFAULT).unwrap_err().to_string();
+            assert!(error.contains("34 levels; raise --max-nesting"), "{error}");
+            assert_eq!(rate(body, nesting::HIGHEST), Ok(Some(value)));
+        }
+        let error = rate(&format!("down(n){sum}"), nesting::HIGHEST).unwrap_err().to_string();
+        assert!(error.contains("stack") || error.contains("--max-nesting"), "{error}");
+    }
+
+    #[test]
     fn a_runaway_script_is_stopped() {
         for (script, expected) in [
             ("fn term(t) { loop {} }", "--max-script-operations"),
             ("fn term(t) { 1 } loop {}", "--max-script-operations"),
             ("fn term(t) { try { loop {} } catch { 1 } }", "--max-script-operations"),
-            ("fn term(t) { term(t) }", "Stack overflow"),
-            ("fn term(t) { loop { t += t } }", "too large"),
+            ("fn term(t) { term(t) }", "--max-nesting"),
+            ("fn term(t) { loop { t += t } }", "100000 items; raise --max-script-operations"),
             ("fn term(t) { sleep(100) }", "may not sleep"),
             ("fn term(t) { Fn(\"sleep\").call(100.0) }", "may not sleep"),
             ("fn term(t) { eval(\"1\") }", "eval"),

@@ -1,7 +1,7 @@
 //! Decoding with the user's own grammar, through the library and the command line.
 
 use gstar::api::{Config, Segment, SegmentResult, Status};
-use gstar::{Cancel, Engine, Limits};
+use gstar::{Cancel, Engine, ErrorKind, Limits};
 use serde_json::{Value, json};
 
 use crate::support::{decode, gstar, message, slots, succeed};
@@ -167,4 +167,105 @@ fn trains_from_trees_and_from_sentences() {
         gstar(&["train", "pcfg", &trees, "--maximum-sum", "--conditional"], "").code,
         Some(2)
     );
+}
+
+/// For each notation, a config that needs `max_nesting` to be exactly `depth`, and a text for it.
+fn nested(depth: usize) -> Vec<(Value, &'static str)> {
+    let wrap = |open: &str, inside: &str, close: &str, times: usize| {
+        format!("{}{inside}{}", open.repeat(times), close.repeat(times))
+    };
+    let groups = wrap("[b | a ", "c", "]{t}", depth);
+    let items = wrap("<item repeat='0-1'>a ", "", "</item>", depth - 2);
+    let srgs = "xmlns='http://www.w3.org/2001/06/grammar' version='1.0' xml:lang='en' root='s'";
+    let fcfg = |text: String| json!({"grammar": {"name": "g.fcfg", "text": text}});
+    let logic = format!("<{}x>", "-".repeat(2 * depth - 1));
+    let row = format!("a\t*\t{}", wrap("[A=", "x", "]", depth - 1));
+    let patterns = |pattern: &str, rules: &str| json!({"patterns": {"dictionaries": [{"text": pattern}], "rules": {"text": rules}}});
+    let name = |nth: usize| {
+        let letters = [nth / 676, nth / 26 % 26, nth % 26].map(|n| char::from(b'A' + n as u8));
+        format!("R{}", String::from_iter(letters))
+    };
+    let last = 49 + 3 * depth;
+    let chain =
+        String::from_iter((0..last).map(|n| format!("{} = の | {}\n", name(n), name(n + 1))));
+    let formula = wrap("abs(", "score1", ")", depth - 1);
+    let (there, moved) = (wrap("{の|", "$1", "/}", depth - 1), wrap("{の|", "N1", "/}", depth - 2));
+    vec![
+        (with(&format!("#JSGF V1.0; public <s> = {groups};")), "a"),
+        (with(&format!("#ABNF 1.0;\nlanguage en; public $s = {groups};")), "a"),
+        (with(&format!("<grammar {srgs}><rule id='s'>{items}</rule></grammar>")), "a"),
+        (fcfg(format!("S{} -> 'a'", wrap("[A=", "x", "]", depth))), "a"),
+        (fcfg(format!("S[A={logic}] -> 'a'")), "a"),
+        (fcfg(format!("S{} -> 'a'", wrap("[A=", &logic, "]", depth))), "a"),
+        (
+            json!({
+                "grammar": {"name": "g.fcfg", "text": "S[V=?v] -> X[A=?v]\n%template * X"},
+                "featureDictionaries": [{"text": row}],
+            }),
+            "a",
+        ),
+        (json!({"preferences": {"scorers": [{"text": "机\t2"}], "formula": formula}}), "机"),
+        (patterns(&wrap("{の|", "N1", "/}", depth - 1), ""), "机"),
+        (patterns(&format!("{there}$1^{{{moved}}}"), ""), "机"),
+        (patterns("A1", &format!("A = {}", wrap("[の|", "N", "]", depth - 1))), "机"),
+        (patterns(&name(0), &format!("{chain}{} = 机", name(last))), "机"),
+    ]
+}
+
+fn nesting_at_most(max_nesting: usize) -> gstar::Result<Engine> {
+    let mut limits = Limits::default();
+    limits.max_nesting = max_nesting;
+    Engine::open(None, limits)
+}
+
+/// A test's thread has the 2 MB of stack that the highest limit must fit.
+#[test]
+fn every_notation_nests_as_deep_as_the_limit_and_no_deeper() {
+    for limit in [Limits::default().max_nesting, 101, 250] {
+        let engine = nesting_at_most(limit).unwrap();
+        let failure = |(config, text): (Value, &str)| {
+            let config: Config = message(config);
+            let result = match engine.decoder(&config) {
+                Ok(decoder) => decoder.decode(&Segment::from_text(text)),
+                Err(error) => {
+                    assert_eq!(error.kind(), ErrorKind::Limit, "{error}");
+                    assert!(error.to_string().contains("column "), "{error}");
+                    return Some(error.to_string());
+                }
+            };
+            let fits = |best: &gstar::api::Alternative| {
+                config.patterns.is_none() || !best.pattern_matches.is_empty()
+            };
+            assert!(result.error.is_some() || result.alternatives.first().is_some_and(fits));
+            result.error.map(|error| error.message)
+        };
+        for (nth, (within, beyond)) in nested(limit).into_iter().zip(nested(limit + 1)).enumerate()
+        {
+            assert_eq!(failure(within), None, "case {nth} at {limit}");
+            let error = failure(beyond).unwrap_or_default();
+            assert!(error.contains("--max-nesting"), "case {nth} at {limit}: {error}");
+        }
+    }
+}
+
+#[test]
+fn the_nesting_limit_has_a_flag_and_a_ceiling() {
+    for refused in [0, 251] {
+        assert!(nesting_at_most(refused).unwrap_err().to_string().contains("from 1 to 250"));
+        assert_eq!(gstar(&["decode", "--max-nesting", &refused.to_string()], "").code, Some(2));
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let [grammar, text] = ["g.gram", "text"].map(|name| folder.path().join(name));
+    std::fs::write(&grammar, format!("public <s> = {}a{};", "(".repeat(101), ")".repeat(101)))
+        .unwrap();
+    std::fs::write(&text, "a\n").unwrap();
+    let files = ["--grammar", grammar.to_str().unwrap(), text.to_str().unwrap()];
+    for command in [&["decode"][..], &["train", "pcfg"]] {
+        let stderr = gstar(&[command, &files].concat(), "").stderr;
+        assert!(
+            stderr.contains("line 1, column 114") && stderr.contains("raise --max-nesting"),
+            "{stderr}"
+        );
+        assert!(succeed(&[command, &files, &["--max-nesting", "101"]].concat(), "").contains('a'));
+    }
 }

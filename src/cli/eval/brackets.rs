@@ -7,12 +7,12 @@ use rayon::prelude::*;
 
 use crate::api::Unit;
 use crate::budget::Budget;
-use crate::cli::grammar::load;
+use crate::cli::grammar::{LimitArgs, load};
 use crate::formats::ptb::{self, Tree};
 use crate::formats::text::Encoding;
 use crate::lattice::Lattice;
 use crate::pcfg::treebank::Brackets;
-use crate::pcfg::{Limits, Options, Outcome, Parser};
+use crate::pcfg::{Options, Outcome, Parser};
 use crate::{Error, Result};
 
 #[derive(Debug, clap::Args)]
@@ -32,12 +32,13 @@ pub(in crate::cli) struct Args {
     /// The encoding of the files [default: detected]
     #[arg(long)]
     encoding: Option<Encoding>,
-    #[command(flatten, next_help_heading = "Limits")]
-    limits: Limits,
+    #[command(flatten)]
+    limits: LimitArgs,
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let parser = Parser::new(load(&args.grammar, args.encoding, &args.limits)?, &args.limits)?;
+    let parser =
+        Parser::new(load(&args.grammar, args.encoding, &args.limits.get())?, &args.limits.get())?;
     let mut trees = Vec::new();
     for path in &args.files {
         trees.extend(ptb::read(path, args.encoding, args.function_tags)?);

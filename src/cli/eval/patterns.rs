@@ -11,9 +11,9 @@ use super::Report;
 use crate::budget::Budget;
 use crate::cli::analyser;
 use crate::formats::text;
-use crate::pattern::{Dictionary, File, Match, Pattern, Speedup, Wanted};
+use crate::pattern::{Dictionary, File, Limits, Match, Pattern, Speedup, Wanted};
 use crate::treebank::{Token, split_sentences};
-use crate::{Cancel, Error, ErrorKind, Limits, Result, api};
+use crate::{Cancel, Error, ErrorKind, Result, api, nesting};
 
 #[derive(Debug, clap::Args)]
 pub(in crate::cli) struct Args {
@@ -34,6 +34,10 @@ pub(in crate::cli) struct Args {
     /// Print the figures as JSON
     #[arg(long)]
     json: bool,
+    #[command(flatten, next_help_heading = "Limits")]
+    limits: Limits,
+    #[command(flatten)]
+    nesting: nesting::Args,
 }
 
 #[derive(Default)]
@@ -57,26 +61,26 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     };
     let (patterns, rules) = (read(&args.patterns)?, args.rules.as_ref().map(read).transpose()?);
     let rules = rules.as_ref().map(|(name, text)| File { name, text });
+    let limits = Limits { max_nesting: args.nesting.max_nesting, ..args.limits };
     let started = ThreadTime::now();
     let dictionary = Dictionary::compile(
         &[File { name: &patterns.0, text: &patterns.1 }],
         rules,
         &args.without,
+        &limits,
     )?;
     let compiling = started.elapsed().as_secs_f64();
     let origins: FxHashSet<String> = dictionary.patterns().iter().filter_map(origin).collect();
 
-    let (limits, mut tally) = (Limits::default(), Tally::default());
+    let (max_work, mut tally) = (crate::Limits::default().max_work, Tally::default());
     for analysed in args.analyser.analyser(true)?.lines(&args.texts, &|analysed| analysed)? {
         let analysed = analysed?;
         let tokens: Vec<Token> = analysed.words.iter().map(Token::from).collect();
         let runs: Vec<_> = analysed.bunsetsu.iter().map(api::Bunsetsu::words).collect();
         for sentence in split_sentences(&tokens, &runs) {
-            let (runs, budget) =
-                (&runs[sentence], &mut Budget::new(limits.max_work, &Cancel::default()));
+            let (runs, budget) = (&runs[sentence], &mut Budget::new(max_work, &Cancel::default()));
             let started = ThreadTime::now();
-            let found =
-                dictionary.search(&tokens, runs, Wanted::default(), limits.patterns, budget);
+            let found = dictionary.search(&tokens, runs, Wanted::default(), limits, budget);
             tally.times.push(started.elapsed());
             let words = &tokens[runs[0].start..runs[runs.len() - 1].end];
             let text: String = words.iter().map(|word| word.text).collect();

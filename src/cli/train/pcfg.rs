@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use crate::api::Unit;
-use crate::cli::grammar::load;
+use crate::cli::grammar::{LimitArgs, load};
 use crate::formats::ptb;
 use crate::formats::text::{self, Encoding};
 use crate::pcfg::treebank::Treebank;
-use crate::pcfg::{Grammar, Limits, estimate, notation};
+use crate::pcfg::{Grammar, estimate, notation};
 use crate::{Error, Result};
 
 #[derive(Debug, clap::Args)]
@@ -54,8 +54,8 @@ pub(in crate::cli) struct Args {
     #[arg(requires = "grammar", help_heading = "From sentences")]
     unit: Option<String>,
 
-    #[command(flatten, next_help_heading = "Limits")]
-    limits: Limits,
+    #[command(flatten)]
+    limits: LimitArgs,
 }
 
 /// Rounds stop once the logarithm being maximised changes by less than this share.
@@ -78,7 +78,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
 }
 
 fn from_trees(args: &Args) -> Result<Grammar> {
-    let mut treebank = Treebank::new(&args.limits);
+    let mut treebank = Treebank::new(&args.limits.get());
     for path in &args.files {
         let trees = ptb::read(path, args.encoding, args.function_tags)?;
         trees.iter().try_for_each(|tree| treebank.add(tree))?;
@@ -96,7 +96,7 @@ fn from_trees(args: &Args) -> Result<Grammar> {
 }
 
 fn from_sentences(args: &Args, path: &Path) -> Result<Grammar> {
-    let mut grammar = load(path, args.encoding, &args.limits)?;
+    let mut grammar = load(path, args.encoding, &args.limits.get())?;
     let texts = args.files.iter().map(|path| text::read_to_string(path, args.encoding));
     let texts = texts.collect::<Result<Vec<_>>>()?;
     let lines = args.files.iter().zip(&texts).flat_map(|(path, text)| {
@@ -107,8 +107,13 @@ fn from_sentences(args: &Args, path: &Path) -> Result<Grammar> {
         args.unit.as_ref().map(|unit| if unit == "word" { Unit::Word } else { Unit::Character });
     let mut rounds = Rounds::new(args, "likelihood");
     loop {
-        let fit =
-            estimate::inside_outside(&mut grammar, &sentences, unit, args.smoothing, &args.limits)?;
+        let fit = estimate::inside_outside(
+            &mut grammar,
+            &sentences,
+            unit,
+            args.smoothing,
+            &args.limits.get(),
+        )?;
         if fit.unparsed.len() == sentences.len() {
             let fix = "give one sentence a line, with nothing else on it";
             return Err(Error::invalid(format!(

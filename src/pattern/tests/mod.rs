@@ -62,10 +62,15 @@ impl Analysed {
 }
 
 fn compile(patterns: &str, rules: &str) -> Result<Dictionary> {
+    compile_within(patterns, rules, &Limits::default())
+}
+
+fn compile_within(patterns: &str, rules: &str, limits: &Limits) -> Result<Dictionary> {
     Dictionary::compile(
         &[File { name: "p", text: patterns }],
         Some(File { name: "r", text: rules }),
         &[],
+        limits,
     )
 }
 
@@ -169,11 +174,8 @@ fn a_long_sentence_yields_its_best_bindings_without_listing_the_rest() {
 #[test]
 fn mistakes_name_their_line_and_column() {
     let deep = "(".repeat(100_000);
-    let orders = "{N,N,N,N,N,N,N,{N,N,N,N,N,N,N,N}}";
-    let places = (1..9)
-        .map(|n| format!("${n}の${n}の${n}^{{N}}"))
-        .collect::<String>()
-        .replace("$1の", "$1$2$3$4$5$6$7$8");
+    // No bracket is deep, but each row of functions hangs below the next.
+    let stacked = format!("{}V{}", "(".repeat(40), format!("{})", "^te".repeat(40)).repeat(40));
     for (patterns, rules, expected) in [
         ("# note\n\nN1が(V2", "", "p: line 3, column 4: this is never closed"),
         ("N1が[V2)", "", "p: line 1, column 7: expected `]`"),
@@ -187,9 +189,8 @@ fn mistakes_name_their_line_and_column() {
         ("N$2", "", "p: line 1, column 2: $2 has nothing to move"),
         ("x: N1 => {N2}", "", "p: line 1, column 10: the pattern binds no `N2`"),
         ("@(pso=名詞)", "", "p: line 1, column 3: expected text"),
-        (&deep, "", "p: line 1, column 33: nested more than 32"),
-        (orders, "", "p: line 1, column 1: the pattern is too long"),
-        (&places, "", "too many places"),
+        (&deep, "", "p: line 1, column 101: the nesting exceeds"),
+        (&stacked, "", "--max-nesting"),
         ("# only a note", "", "p: holds no patterns"),
         ("N", "A = [の] B\nB = A が", "can start with itself"),
         ("N", "\nN = NOUN Q", "r: line 2, column 10: no rule defines the variable Q"),
@@ -202,20 +203,41 @@ fn mistakes_name_their_line_and_column() {
 }
 
 #[test]
+fn each_size_limit_names_the_flag_that_lifts_it() {
+    let places =
+        String::from_iter((1..=4).map(|n| format!("${n}^{{N}}"))) + "$1$2$3$4".repeat(5).as_str();
+    let names = String::from_iter((0..1001).map(|n| format!(":c{n} = @(text=a)\n")));
+    let long = format!("A = {}", "N ".repeat(500_001));
+    let raised = Limits { max_pattern_size: 200_000, max_pattern_rules: 2000, ..Limits::default() };
+    for (patterns, rules, flag) in [
+        ("{N,N,N,N,N,N,N,{N,N,N,N,N,N,N,N}}", "", "--max-pattern-size"),
+        (&places, "", "--max-pattern-size"),
+        ("A", "A = {N,N,N,N,N,N,N,N,N,N,N,N}", "--max-pattern-size"),
+        ("N", &names, "--max-pattern-rules"),
+        ("A", &long, "--max-pattern-rules"),
+    ] {
+        let error = compile(patterns, rules).unwrap_err().to_string();
+        assert!(error.contains(", column ") && error.ends_with(flag), "{error}");
+        assert_eq!(compile_within(patterns, rules, &raised).err(), None);
+    }
+}
+
+#[test]
 fn no_text_makes_the_compiler_panic() {
     let pieces: Vec<_> = "N 1 が ( ) [ ] < > { } , | $ ^ # . ... / k ! + ' \" \\ @ : = => * te 人"
         .split(' ')
         .chain([" "])
         .collect();
     let (mut random, mut accepted) = (Rng::with_seed(5), 0);
-    let rules = Rules::new(None).unwrap();
-    let mut compiler = Compiler::new(&rules);
+    let limits = &Limits::default();
+    let rules = Rules::new(None, limits).unwrap();
+    let mut compiler = Compiler::new(&rules, limits);
     for _ in 0..50_000 {
         let line: String =
             (0..random.usize(1..8)).map(|_| pieces[random.usize(..pieces.len())]).collect();
         let outcomes = [
-            compile_line(&line, &rules, &mut compiler).err(),
-            syntax::parse(&line, 0, Dialect::Rule).err(),
+            compile_line(&line, &rules, &mut compiler, limits).err(),
+            syntax::parse(&line, 0, Dialect::Rule, limits).err(),
         ];
         accepted += usize::from(outcomes[0].is_none());
         outcomes
@@ -279,7 +301,8 @@ fn the_matcher_equals_a_naive_one_with_or_without_each_speedup() {
         "太郎-が 太郎-の 服-の 服-を 子供-達 色 綺麗な 登場-した 登場-し 渡した 渡して-いる 渡す";
     let mut random = Rng::with_seed(11);
     let rules_file = File { name: "r", text: "R = N* の [R] | V^ [R]" };
-    let rules = Rules::new(Some(rules_file)).unwrap();
+    let limits = &Limits::default();
+    let rules = Rules::new(Some(rules_file), limits).unwrap();
     let (mut fitting, mut ambiguous) = (0, 0);
     for _ in 0..8 {
         let lines: Vec<_> = (0..40).map(|_| random_pattern(&mut random)).collect();
@@ -287,8 +310,13 @@ fn the_matcher_equals_a_naive_one_with_or_without_each_speedup() {
         let settings: [&[_]; 5] =
             [&[], &[Speedup::Filter], &[Speedup::Join], &[Speedup::History], &[Speedup::Trie]];
         let dictionaries = settings.map(|without| {
-            Dictionary::compile(&[File { name: "p", text: &text }], Some(rules_file), without)
-                .unwrap()
+            Dictionary::compile(
+                &[File { name: "p", text: &text }],
+                Some(rules_file),
+                without,
+                limits,
+            )
+            .unwrap()
         });
         for _ in 0..8 {
             let text = (0..random.usize(1..4))
@@ -303,7 +331,7 @@ fn the_matcher_equals_a_naive_one_with_or_without_each_speedup() {
                 dictionaries.each_ref().map(|dictionary| analysed.search(dictionary, all));
             for (line, number) in lines.iter().zip(1..) {
                 let expected = naive::search(
-                    &syntax::parse(line, 0, Dialect::Pattern).unwrap().0,
+                    &syntax::parse(line, 0, Dialect::Pattern, limits).unwrap().0,
                     &rules,
                     &sentence,
                 );

@@ -3,10 +3,7 @@
 use super::Notation;
 use super::cursor::{Cursor, shorten};
 use crate::pcfg::Limits;
-use crate::{Error, Result};
-
-/// Groups are read and expanded by recursion, and this many fit any thread's stack.
-pub(super) const DEEPEST: usize = 100;
+use crate::{Error, Result, nesting};
 
 /// A file's rules and declarations. Each `usize` is a place in it.
 #[derive(Debug, Default)]
@@ -125,11 +122,8 @@ impl Expansion {
     }
 }
 
-pub(super) fn too_deep(file: Cursor, at: usize) -> Error {
-    file.error_at(
-        at,
-        format_args!("this is nested more than {DEEPEST} deep; move a part into a rule of its own"),
-    )
+pub(super) fn too_deep(file: Cursor, at: usize, limits: &Limits) -> Error {
+    file.locate(at, nesting::too_deep("the nesting", limits.max_nesting, limits.max_nesting))
 }
 
 /// Reads JSGF or ABNF.
@@ -248,16 +242,16 @@ impl<'a> Reader<'a> {
                 _ => return Ok((item, height)),
             };
             (item, height) = (Expansion::Repeat(Box::new(item), repeat), height + 1);
-            if depth + height > DEEPEST {
-                return Err(too_deep(self.file, at));
+            if depth + height > self.limits.max_nesting {
+                return Err(too_deep(self.file, at, self.limits));
             }
         }
     }
 
     fn group(&mut self, open: &str, close: &str, depth: usize) -> Result<(Expansion, usize)> {
         let start = self.file;
-        if depth >= DEEPEST {
-            return Err(too_deep(self.file, self.file.at));
+        if depth >= self.limits.max_nesting {
+            return Err(too_deep(self.file, self.file.at, self.limits));
         }
         self.file.eat(open);
         self.peek()?;

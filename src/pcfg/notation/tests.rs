@@ -146,9 +146,9 @@ fn oversized_grammars_are_refused() {
         error(&format!("{ABNF}$s = {};", "a<1000> ".repeat(3000))).contains("--max-grammar-size")
     );
     for deep in ["(".repeat(100_000), format!("a{}", "*".repeat(100_000))] {
-        assert!(error(&format!("public <s> = {deep};")).contains("nested more than 100"));
+        assert!(error(&format!("public <s> = {deep};")).contains("--max-nesting"));
     }
-    assert!(error(&xml(&"<item>".repeat(100_000))).contains("nested more than 100"));
+    assert!(error(&xml(&"<item>".repeat(100_000))).contains("--max-nesting"));
     assert!(error(&format!("<!DOCTYPE g [<!ENTITY e 'x'>]>{}", xml(""))).contains("entities"));
     // Nested repeats stay small.
     assert!(best(&format!("{ABNF}$s = ((a<1-1000>)<1-1000>)<1-1000>;"), &[], "aaa").is_some());

@@ -5,14 +5,14 @@ use roxmltree::{Document, NS_XML_URI, Node, ParsingOptions};
 
 use super::abnf::is_dtmf;
 use super::cursor::Cursor;
-use super::expansion::{DEEPEST, Definition, Expansion, Module, Repeat, too_deep};
+use super::expansion::{Definition, Expansion, Module, Repeat, too_deep};
 use crate::pcfg::Limits;
 use crate::{Error, Result};
 
 const NAMESPACE: &str = "http://www.w3.org/2001/06/grammar";
 
 pub(super) fn read(file: Cursor, limits: &Limits) -> Result<Module> {
-    screen(file)?;
+    screen(file, limits)?;
     let options = ParsingOptions { allow_dtd: true, ..ParsingOptions::default() };
     let document = Document::parse_with_options(file.text, options).map_err(|error| {
         let (place, message) = (error.pos(), error.to_string());
@@ -28,7 +28,7 @@ pub(super) fn read(file: Cursor, limits: &Limits) -> Result<Module> {
 }
 
 /// Refuses what would make the tree's parser use unbounded stack or memory.
-fn screen(file: Cursor) -> Result<()> {
+fn screen(file: Cursor, limits: &Limits) -> Result<()> {
     if let Some(at) = file.text.find("<!ENTITY") {
         return Err(file.error_at(at, "entities are not expanded; use a rule instead"));
     }
@@ -38,7 +38,9 @@ fn screen(file: Cursor) -> Result<()> {
     loop {
         let at = boundary(events.buffer_position());
         match events.read_event() {
-            Ok(Event::Start(_)) if open.len() >= DEEPEST => return Err(too_deep(file, at)),
+            Ok(Event::Start(_)) if open.len() >= limits.max_nesting => {
+                return Err(too_deep(file, at, limits));
+            }
             Ok(Event::Start(_)) => open.push(at),
             Ok(Event::End(_)) => drop(open.pop()),
             Ok(Event::Eof) => {
