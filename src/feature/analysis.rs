@@ -132,9 +132,8 @@ impl Forest<'_> {
             let (item, choice) = (self.item(id), ranked[id as usize][rank]);
             let (edge, at) = (&item.edges[choice.edge], analysis.tokens.len() as u32);
             if let Some(category) = self.category(item.head) {
-                let features = self.pool.get(item.value).features_text();
+                let features = self.pool.get(item.value).features_text(budget)?;
                 *size += 1 + features.len() / 16;
-                budget.spend(20 * features.len())?;
                 let label = Some((category.clone(), features));
                 analysis.tree.push(Node { parent, label, tokens: at..at });
                 parent = Some(analysis.tree.len() as u32 - 1);
@@ -202,8 +201,7 @@ impl Forest<'_> {
             }
             daughters.reverse();
             let (tokens, clues) = self.yield_of(edge, budget)?;
-            let features = self.pool.get(item.value).features_text();
-            budget.spend(20 * features.len())?;
+            let features = self.pool.get(item.value).features_text(budget)?;
             let (span, score, is_kept) = ((item.start, item.end), edge.best, edge.is_kept);
             Ok(Contender { span, category, features, daughters, tokens, clues, score, is_kept })
         })

@@ -5,7 +5,7 @@
 //! unifies every member with it, so that a variable takes a value from each. Unifying two
 //! composites pairs the members that came from the same dictionary. All must succeed.
 
-use std::fmt::{self, Display, Write};
+use std::fmt::{self, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -127,25 +127,28 @@ impl<'a> Composite<'a> {
         Ok(content)
     }
 
-    /// As it is displayed, without the category's name, and empty if that leaves nothing.
-    pub(crate) fn features_text(&self) -> String {
-        let text = self.to_string();
-        match text.find('[').map(|bracket| &text[bracket..]) {
+    /// NLTK's notation, with `a&b` where the members differ.
+    pub(crate) fn text(&self, budget: &mut Budget) -> Result<String> {
+        // A first pass finds which values are shared, and so need a tag.
+        let mut shared = FxHashSet::default();
+        let mut text = String::new();
+        for _ in 0..2 {
+            let mut printer = Printer::new(self, shared);
+            // Writing to a string cannot fail.
+            let _ = printer.value(&self.root(), 0);
+            budget.spend(10 * (printer.out.len() + printer.reductions))?;
+            (shared, text) = (printer.shared, printer.out);
+        }
+        Ok(text)
+    }
+
+    /// The same without the category's name, and empty if that leaves nothing.
+    pub(crate) fn features_text(&self, budget: &mut Budget) -> Result<String> {
+        let text = self.text(budget)?;
+        Ok(match text.find('[').map(|bracket| &text[bracket..]) {
             None | Some("[]") => String::new(),
             Some(features) => features.to_owned(),
-        }
-    }
-}
-
-/// NLTK's notation, with `a&b` where the members differ.
-impl Display for Composite<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        // A first pass finds which values are shared, and so need a tag.
-        let mut printer = Printer::new(self, FxHashSet::default());
-        printer.value(&self.root(), 0)?;
-        let mut printer = Printer::new(self, printer.shared);
-        printer.value(&self.root(), 0)?;
-        f.write_str(&printer.out)
+        })
     }
 }
 
@@ -157,6 +160,8 @@ struct Printer<'a> {
     tags: usize,
     variables: FxHashMap<Place, usize>,
     out: String,
+    /// The steps that its logical expressions have taken.
+    reductions: usize,
 }
 
 impl<'a> Printer<'a> {
@@ -165,7 +170,7 @@ impl<'a> Printer<'a> {
 
     fn new(composite: &'a Composite<'a>, shared: FxHashSet<Place>) -> Self {
         let (written, variables, out) = Default::default();
-        Self { composite, shared, written, tags: 0, variables, out }
+        Self { composite, shared, written, tags: 0, variables, out, reductions: 0 }
     }
 
     /// Writes `->(1)` if the value has been written before.
@@ -303,7 +308,8 @@ impl<'a> Printer<'a> {
             }
         }
         let expression = self.out.split_off(start);
-        let simplified = super::logic::simplify(&expression, &self.composite.limits);
+        let simplified =
+            super::logic::simplify(&expression, &self.composite.limits, &mut self.reductions);
         write!(self.out, "<{}>", simplified.unwrap_or(expression))
     }
 }

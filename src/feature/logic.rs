@@ -10,6 +10,10 @@ use crate::{Error, Result, nesting};
 const LEVELS_PER_NESTING: usize = 2;
 /// The steps of reduction for each value that a structure may have.
 const STEPS_PER_VALUE: usize = 20;
+/// Copying or searching this much text counts as a step.
+const BYTES_PER_STEP: usize = 64;
+/// So does looking through this many nodes.
+const NODES_PER_STEP: usize = 16;
 
 /// Each operator's spellings, with how tightly it binds.
 const OPERATORS: [(&[&str], u8); 6] = [
@@ -36,24 +40,30 @@ enum Expression {
 
 use Expression::{Apply, Bind, Join, Name, Not};
 
-/// The expression's normal form.
-pub(super) fn simplify(text: &str, limits: &Limits) -> Result<String> {
+/// Finds the mistakes in an expression, without reducing it.
+pub(super) fn check(text: &str, limits: &Limits) -> Result<()> {
+    parse(text, limits).map(drop)
+}
+
+/// The expression's normal form, if it has one within the limits. The expressions of one
+/// structure share their count of `steps`.
+pub(super) fn simplify(text: &str, limits: &Limits, steps: &mut usize) -> Option<String> {
+    let expression = parse(text, limits).ok()?;
+    let mut reducer = Reducer { text, limits, fresh: 0, steps };
+    Some(reducer.reduce(expression, 0)?.to_string())
+}
+
+fn parse(text: &str, limits: &Limits) -> Result<Expression> {
     let mut parser = Parser { rest: text, limits, depth: 0, deepest: 0 };
     let expression = parser.expression(0)?;
     if !parser.rest.trim().is_empty() {
         return Err(Error::invalid("expected an operator"));
     }
-    let mut reducer = Reducer { text, limits, fresh: 0, steps: 0 };
-    Ok(reducer.reduce(expression, 0)?.to_string())
+    Ok(expression)
 }
 
-fn check_depth(depth: usize, limits: &Limits) -> Result<()> {
-    let levels = LEVELS_PER_NESTING * limits.max_nesting;
-    if depth <= levels {
-        Ok(())
-    } else {
-        Err(nesting::too_deep("the nesting", levels, limits.max_nesting))
-    }
+fn levels(limits: &Limits) -> usize {
+    LEVELS_PER_NESTING * limits.max_nesting
 }
 
 struct Parser<'a> {
@@ -83,7 +93,14 @@ impl<'a> Parser<'a> {
     fn deepen(&mut self) -> Result<()> {
         self.depth += 1;
         self.deepest += 1;
-        check_depth(self.deepest, self.limits)
+        if self.deepest > levels(self.limits) {
+            return Err(nesting::too_deep(
+                "the nesting",
+                levels(self.limits),
+                self.limits.max_nesting,
+            ));
+        }
+        Ok(())
     }
 
     fn expression(&mut self, least: u8) -> Result<Expression> {
@@ -145,28 +162,34 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// Its methods give `None` once a limit is passed.
 struct Reducer<'a> {
     text: &'a str,
     limits: &'a Limits,
     fresh: usize,
-    steps: usize,
+    steps: &'a mut usize,
 }
 
 impl Reducer<'_> {
-    fn step(&mut self, depth: usize) -> Result<usize> {
-        self.steps += 1;
-        let most = self.limits.max_structure_size.saturating_mul(STEPS_PER_VALUE);
-        if self.steps > most {
-            let limit = format_args!("{most} steps");
-            return Err(Error::limit("its reduction", limit, "--max-structure-size"));
-        }
-        check_depth(depth + 1, self.limits).map(|()| depth + 1)
+    fn spend(&mut self, steps: usize) -> Option<()> {
+        *self.steps += steps;
+        (*self.steps / STEPS_PER_VALUE < self.limits.max_structure_size).then_some(())
     }
 
-    fn reduce(&mut self, expression: Expression, depth: usize) -> Result<Expression> {
-        let depth = self.step(depth)?;
+    /// Pays for a node, and gives the depth of its parts.
+    fn enter(&mut self, expression: &Expression, depth: usize) -> Option<usize> {
+        let bytes = match expression {
+            Name(name) | Bind(_, name, _) => name.len(),
+            _ => 0,
+        };
+        self.spend(1 + bytes / BYTES_PER_STEP)?;
+        (depth < levels(self.limits)).then_some(depth + 1)
+    }
+
+    fn reduce(&mut self, expression: Expression, depth: usize) -> Option<Expression> {
+        let depth = self.enter(&expression, depth)?;
         let mut reduce = |inner: Box<Expression>| self.reduce(*inner, depth).map(Box::new);
-        Ok(match expression {
+        Some(match expression {
             Name(_) => expression,
             Bind(binder, variable, body) => Bind(binder, variable, reduce(body)?),
             Not(inner) => Not(reduce(inner)?),
@@ -188,10 +211,19 @@ impl Reducer<'_> {
         name: &str,
         value: &Expression,
         depth: usize,
-    ) -> Result<Expression> {
-        let depth = self.step(depth)?;
+    ) -> Option<Expression> {
+        let depth = self.enter(expression, depth)?;
+        let mut captures = false;
+        if let Bind(_, variable, _) = expression
+            && variable != name
+            && !name.is_empty()
+        {
+            let mut visited = 0;
+            captures = value.has_free(variable, &mut visited);
+            self.spend(visited / NODES_PER_STEP)?;
+        }
         let mut replace = |inner| self.replace(inner, name, value, depth).map(Box::new);
-        Ok(match expression {
+        Some(match expression {
             // Copied by this function, so that the copy counts against the limits.
             Name(other) if other == name => self.replace(value, "", expression, depth)?,
             Name(_) => expression.clone(),
@@ -201,8 +233,8 @@ impl Reducer<'_> {
             Bind(binder, variable, body) if variable == name => {
                 Bind(binder, variable.clone(), self.replace(body, "", value, depth)?.into())
             }
-            Bind(binder, variable, body) if !name.is_empty() && value.has_free(variable) => {
-                let fresh = self.fresh_name(variable);
+            Bind(binder, variable, body) if captures => {
+                let fresh = self.fresh_name(variable)?;
                 let renamed = self.replace(body, variable, &Name(fresh.clone()), depth)?;
                 Bind(binder, fresh, self.replace(&renamed, name, value, depth)?.into())
             }
@@ -211,25 +243,27 @@ impl Reducer<'_> {
     }
 
     /// NLTK tells individuals from functions by the case of their letter.
-    fn fresh_name(&mut self, like: &str) -> String {
+    fn fresh_name(&mut self, like: &str) -> Option<String> {
         loop {
+            self.spend(self.text.len() / BYTES_PER_STEP)?;
             self.fresh += 1;
             let letter = if like.starts_with(char::is_uppercase) { 'F' } else { 'z' };
             let name = format!("{letter}{}", self.fresh);
             if !self.text.contains(&name) {
-                return name;
+                return Some(name);
             }
         }
     }
 }
 
 impl Expression {
-    fn has_free(&self, name: &str) -> bool {
+    fn has_free(&self, name: &str, visited: &mut usize) -> bool {
+        *visited += 1;
         match self {
             Name(other) => other == name,
-            Bind(_, variable, body) => variable != name && body.has_free(name),
-            Not(inner) => inner.has_free(name),
-            Apply(a, b) | Join(_, a, b) => a.has_free(name) || b.has_free(name),
+            Bind(_, variable, body) => variable != name && body.has_free(name, visited),
+            Not(inner) => inner.has_free(name, visited),
+            Apply(a, b) | Join(_, a, b) => a.has_free(name, visited) || b.has_free(name, visited),
         }
     }
 }
@@ -269,24 +303,36 @@ mod tests {
             (r"(\x.\x.f(x))(a)", r"\x.f(x)"),
             ("a | b & c = d", "(a | (b & (c = d)))"),
         ] {
-            assert_eq!(simplify(text, &Limits::default()).as_deref(), Ok(expected));
+            assert_eq!(simplify(text, &Limits::default(), &mut 0).as_deref(), Some(expected));
         }
     }
 
     #[test]
     fn gives_up_on_endless_or_malformed_expressions() {
         for text in [r"(\x.x(x))(\x.x(x))", "f(x", &"(".repeat(9999), &"a & ".repeat(9999)] {
-            assert!(simplify(text, &Limits::default()).is_err());
+            assert!(simplify(text, &Limits::default(), &mut 0).is_none());
         }
     }
 
     #[test]
-    fn limits_name_their_flags() {
-        let error = |text: &str, limits| simplify(text, &limits).unwrap_err().to_string();
+    fn chains_of_operators_count_as_nesting() {
         // No bracket is deep, but each chain hangs below the next.
         let chains = format!("{}a{}", "(".repeat(90), format!("{})", " & a".repeat(90)).repeat(90));
-        assert!(error(&chains, Limits::default()).contains("--max-nesting"));
-        let small = Limits { max_structure_size: 1, ..Limits::default() };
-        assert!(error(&["a"; 20].join(" & "), small).contains("--max-structure-size"));
+        let error = check(&chains, &Limits::default()).unwrap_err();
+        assert!(error.to_string().contains("--max-nesting"), "{error}");
+    }
+
+    #[test]
+    fn copying_a_long_name_counts_as_work() {
+        let doubled = |name: &str| format!("{}{name}{}", r"(\x.f(x,x))(".repeat(7), ")".repeat(7));
+        let reduces = |name: &str, max_structure_size| {
+            let limits = Limits { max_structure_size, ..Limits::default() };
+            simplify(&doubled(name), &limits, &mut 0).is_some()
+        };
+        let long = "a".repeat(50_000);
+        assert_eq!(
+            [reduces("a", 5000), reduces(&long, 5000), reduces(&long, 500_000)],
+            [true, false, true]
+        );
     }
 }

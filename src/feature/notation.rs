@@ -301,7 +301,7 @@ impl<'a> Reader<'a> {
         {
             expression = format!("?{function}({}", argument.trim_start());
         }
-        if let Err(error) = super::logic::simplify(&expression, self.limits) {
+        if let Err(error) = super::logic::check(&expression, self.limits) {
             return Err(self.locate(error.at("in the logical expression")));
         }
         let text = |text: &str| Value::Atom(Atom::Text(text.into()));

@@ -236,6 +236,7 @@ mod tests {
     use super::super::composite::Composite;
     use super::super::notation::Reader;
     use super::*;
+    use crate::budget::Budget;
 
     fn structure(text: &str) -> Structure {
         let value = Reader::new(text, &Limits::default()).value().unwrap();
@@ -263,7 +264,11 @@ mod tests {
             ("[A=?a, S={?a + x}]", "[A={x, b}]", "[A={b, x}, S={b, x}]"),
             ("[L=[a, ?x]]", "[L=[?y, b], M=?y]", "[L=[a, b], M=a]"),
         ] {
-            let written = |result| Composite::new(vec![&result], Limits::default()).to_string();
+            let written = |result| {
+                Composite::new(vec![&result], Limits::default())
+                    .text(&mut Budget::unlimited())
+                    .unwrap()
+            };
             let result = unify(&structure(a), &structure(b)).map(written);
             assert_eq!(result.unwrap_or_default(), expected, "{a} with {b}");
         }

@@ -190,6 +190,19 @@ fn cyclic_rules_end_and_growing_ones_hit_a_limit() {
 }
 
 #[test]
+fn reducing_logic_is_charged_to_the_segment() {
+    // 2 to the 16 applications of the identity, which would print as `<a>`.
+    let two = r"(\f x.f(f(x)))";
+    let grammar = format!(r"S[SEM=<{two}{two}{two}{two}(\y.y)(a)>] -> 'a'");
+    let knowledge = Knowledge { grammar: &grammar, ..Knowledge::default() };
+    assert!(knowledge.parse("a")[0].root.contains(two), "it is shown unreduced");
+    let best =
+        |forest: &Forest| forest.best(1, &mut Budget::new(10_000, &Default::default())).err();
+    let error = knowledge.with_forest(&Lattice::from_text("a", Unit::Word), best).unwrap().unwrap();
+    assert!(error.to_string().contains("--max-work"), "{error}");
+}
+
+#[test]
 fn a_long_input_needs_no_deep_stack() {
     let knowledge = Knowledge { grammar: "S -> S 'b' | 'a'", ..Knowledge::default() };
     let lattice = Lattice::from_text(&format!("a{}", "b".repeat(20_000)), Unit::Character);
