@@ -137,6 +137,20 @@ fn a_stored_trained_grammar_keeps_its_meaning() {
 }
 
 #[test]
+fn a_closed_pipe_is_no_failure() {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("trees"), "(S (V run))").unwrap();
+    std::fs::write(folder.path().join("g.cfg"), "S -> V\nV -> 'run'").unwrap();
+    for arguments in ["train pcfg trees", "eval brackets trees --grammar g.cfg"] {
+        let (_, closed) = std::io::pipe().unwrap();
+        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_gstar"));
+        command.args(arguments.split(' ')).current_dir(&folder).stdout(closed);
+        let output = command.output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    }
+}
+
+#[test]
 fn trains_from_trees_and_from_sentences() {
     let folder = tempfile::tempdir().unwrap();
     let file = |name: &str, content: &str| {

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::api::Unit;
 use crate::budget::Budget;
+use crate::cli::analyser::print;
 use crate::cli::grammar::{LimitArgs, load};
 use crate::formats::ptb::{self, Tree};
 use crate::formats::text::Encoding;
@@ -37,8 +38,8 @@ pub(in crate::cli) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<ExitCode> {
-    let parser =
-        Parser::new(load(&args.grammar, args.encoding, &args.limits.get())?, &args.limits.get())?;
+    let limits = &args.limits.get();
+    let parser = Parser::new(load(&args.grammar, args.encoding, limits)?, limits)?;
     let mut trees = Vec::new();
     for path in &args.files {
         trees.extend(ptb::read(path, args.encoding, args.function_tags)?);
@@ -69,11 +70,14 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
         };
     }
     let percent = |part: usize, whole: usize| 100.0 * part as f64 / whole.max(1) as f64;
-    println!("sentences  {} of {}", scores.len(), trees.len());
-    println!("no parse   {unparsed}");
-    println!("precision  {:.2}", percent(total.right, total.found));
-    println!("recall     {:.2}", percent(total.right, total.gold));
-    println!("F1         {:.2}", percent(2 * total.right, total.found + total.gold));
+    let lines = [
+        format!("sentences  {} of {}\n", scores.len(), trees.len()),
+        format!("no parse   {unparsed}\n"),
+        format!("precision  {:.2}\n", percent(total.right, total.found)),
+        format!("recall     {:.2}\n", percent(total.right, total.gold)),
+        format!("F1         {:.2}\n", percent(2 * total.right, total.found + total.gold)),
+    ];
+    print(&lines.concat())?;
     Ok(status)
 }
 

@@ -1,14 +1,14 @@
 //! `gstar eval preferences`: what each knowledge source does for ambiguity, alone and together.
 
-use std::io::Write;
 use std::process::ExitCode;
 
+use crate::Result;
 use crate::api::{Alternative, Config, SegmentResult, Source};
+use crate::cli::analyser::print;
 use crate::cli::answers::{self, Answer};
 use crate::cli::{grid, options, progress, samples};
 use crate::engine::Knowledge;
 use crate::preference::{Clue, Name};
-use crate::{Error, Result};
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -147,9 +147,7 @@ pub(crate) fn run(mut args: Args) -> Result<ExitCode> {
         serde_json::json!({ "sources": name, "inputs": outcomes }).to_string()
     };
     let lines = if args.json { rows.iter().map(json).collect() } else { table(&rows, &answers) };
-    writeln!(std::io::stdout(), "{}", lines.join("\n"))
-        .map_err(|error| Error::io("stdout", error))?;
-    Ok(ExitCode::SUCCESS)
+    print(&(lines.join("\n") + "\n"))
 }
 
 fn table(rows: &[(String, Vec<Outcome>)], answers: &[Answer]) -> Vec<String> {

@@ -1,10 +1,10 @@
 //! `gstar train pcfg`: a grammar from trees, or new weights for one from sentences.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use crate::api::Unit;
+use crate::cli::analyser::print;
 use crate::cli::grammar::{LimitArgs, load};
 use crate::formats::ptb;
 use crate::formats::text::{self, Encoding};
@@ -69,9 +69,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let text = notation::write(&grammar);
     match &args.out {
         Some(path) => std::fs::write(path, text).map_err(|error| Error::io(path, error))?,
-        None => std::io::stdout()
-            .write_all(text.as_bytes())
-            .map_err(|e| Error::io("standard output", e))?,
+        None => drop(print(&text)?),
     }
     eprintln!("wrote {} rules", grammar.rule_count());
     Ok(ExitCode::SUCCESS)
