@@ -14,7 +14,8 @@ use crate::{Result, script};
 const ROWS: usize = 5;
 const LEAST_PROBABILITY: f32 = 1e-3;
 
-/// Every arc of a window, by the node it leaves. For now, columns are nodes.
+/// Every arc of a window, by the node it leaves. Its columns are nodes until
+/// [`Plan::trace_paths`] renumbers them.
 pub(super) fn sketch(window: &Window) -> Vec<LatticeArc> {
     let lattice = window.lattice;
     let arcs = || {

@@ -19,15 +19,24 @@ use crate::{Error, ErrorKind, Result, script};
 /// CTC frames offer the blank and some unlikely label everywhere, so a grammar finds a sentence in
 /// nearly any of them.
 const CTC_MIN_COVERAGE: f64 = 1e-9;
-/// Scores are divided by the grammar's weight.
+/// Scores are divided by the grammar's weight, so it cannot be 0.
 const LEAST_WEIGHT: f32 = 1e-3;
 
 #[derive(Debug)]
 pub(super) struct Compiled {
     parser: Parser,
-    /// Its name and hash.
     version: String,
     warnings: Vec<String>,
+}
+
+/// A path without its folder.
+pub(super) fn file_name(path: &str) -> &str {
+    path.rsplit(['/', '\\']).next().unwrap_or(path)
+}
+
+/// What a result gives as its model's version when a grammar has taken the model's place.
+pub(super) fn version(path: &str, content: blake3::Hash) -> String {
+    format!("{}@{}", file_name(path), &content.to_hex()[..12])
 }
 
 impl Resources<'_> {
@@ -45,9 +54,11 @@ impl Resources<'_> {
             let (name, limits) = (document.name, &self.limits.grammar);
             let loaded = notation::read(name, document.text, starts, &mut import, limits)?;
             let parser = Parser::new(loaded.grammar, limits).map_err(|error| error.at(name))?;
-            let file = name.rsplit(['/', '\\']).next().unwrap_or(name);
-            let version = format!("{file}@{}", &hasher.finalize().to_hex()[..12]);
-            Ok(Compiled { parser, version, warnings: loaded.warnings })
+            Ok(Compiled {
+                parser,
+                version: version(name, hasher.finalize()),
+                warnings: loaded.warnings,
+            })
         })
     }
 }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::decoder::{Decoder, Plan};
+use super::grammar::{file_name, version};
 use super::intake::Window;
 use super::resources::{Document, Resources};
 use crate::api::{self, Config, SegmentResult, Source};
@@ -27,7 +28,7 @@ pub(crate) struct Knowledge {
 
 /// What a formula and a report call a file: its name without folder and extension.
 fn stem(path: &str) -> String {
-    let name = path.rsplit(['/', '\\']).next().unwrap_or(path);
+    let name = file_name(path);
     let stem = name.split_once('.').map_or(name, |(stem, _)| stem);
     stem.replace(|c: char| !c.is_alphanumeric(), "_")
 }
@@ -217,9 +218,7 @@ impl Plan {
         match (self.knowledge.grammar.clone(), &self.config.grammar) {
             (Some(grammar), Some(source)) if !grammar.parses_words => {
                 let Document { name, text, .. } = resources.document("grammar", source)?;
-                let file = name.rsplit(['/', '\\']).next().unwrap_or(name);
-                self.model_version =
-                    format!("{file}@{}", &blake3::hash(text.as_bytes()).to_hex()[..12]);
+                self.model_version = version(name, blake3::hash(text.as_bytes()));
                 self.replace_model();
             }
             (Some(_), _) => {}
@@ -277,13 +276,14 @@ impl Plan {
     ) -> Result<SegmentResult> {
         if let Some(grammar) = &self.knowledge.grammar {
             return self.parse_readings(grammar, result, budget);
-        } else if self.reranks() {
+        }
+        if self.reranks() {
             self.rerank(&mut result, budget)?;
         }
         Ok(result)
     }
 
-    /// The last touches to a segment's result.
+    /// Completes the explanation of a whole segment, and drops the words that were not asked for.
     pub(super) fn finish_knowledge(
         &self,
         result: &mut SegmentResult,

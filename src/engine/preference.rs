@@ -7,6 +7,7 @@ use crate::api::{Alternative, ClueForm, RatedClue, SegmentResult, SpanAnalysis};
 use crate::budget::Budget;
 use crate::math::log_sum;
 use crate::preference::{Clue, ClueId, Rater, sentence};
+use crate::treebank::{Bunsetsu, Token};
 
 pub(super) fn total(alternative: &Alternative) -> f64 {
     alternative.score.map_or(0.0, |score| score.total)
@@ -65,15 +66,11 @@ impl Plan {
             self.attach(&mut parsed, Sentences::Any, budget)?;
         }
         reading.words = parsed.words;
-        let words = reading.words.iter().map(|word| sentence::Word {
+        let words = reading.words.iter().map(|word| Token {
             lemma: if word.lemma.is_empty() { &word.text } else { &word.lemma },
-            part_of_speech: &word.part_of_speech,
-            is_nominal_suffix: word.part_of_speech_detail.starts_with("名詞性名詞"),
+            ..Token::from(word)
         });
-        let bunsetsu = parsed.bunsetsu.iter().map(|bunsetsu| sentence::Bunsetsu {
-            words: bunsetsu.start_word as usize..bunsetsu.end_word as usize,
-            head: bunsetsu.head.map(|head| head as usize),
-        });
+        let bunsetsu = parsed.bunsetsu.iter().map(Bunsetsu::from);
         Ok(sentence::clues(&Vec::from_iter(words), &Vec::from_iter(bunsetsu)))
     }
 

@@ -20,7 +20,7 @@ use crate::preference::{Clue, Name, Term};
 pub(super) const TERM_FEATURES: [&str; 2] = ["RELN", "LEMMA"];
 
 /// The members' first roots, seen side by side.
-pub(crate) struct Composite<'a> {
+pub(super) struct Composite<'a> {
     members: Vec<&'a Structure>,
     /// Where printing stops.
     limits: Limits,
@@ -31,15 +31,15 @@ type Place = Vec<Option<NodeId>>;
 
 /// The clues that a structure holds, each list sorted.
 #[derive(Debug, Default)]
-pub(crate) struct Content {
-    pub(crate) terms: Vec<Clue>,
-    pub(crate) relations: Vec<Clue>,
+pub(super) struct Content {
+    pub(super) terms: Vec<Clue>,
+    pub(super) relations: Vec<Clue>,
     /// Relations with no dependent yet.
-    pub(crate) open_roles: Vec<Clue>,
+    pub(super) open_roles: Vec<Clue>,
 }
 
 impl<'a> Composite<'a> {
-    pub(crate) fn new(members: Vec<&'a Structure>, limits: Limits) -> Self {
+    pub(super) fn new(members: Vec<&'a Structure>, limits: Limits) -> Self {
         Self { members, limits }
     }
 
@@ -95,7 +95,7 @@ impl<'a> Composite<'a> {
         (!names.is_empty()).then_some(Term(names))
     }
 
-    pub(crate) fn content(&self, budget: &mut Budget) -> Result<Content> {
+    pub(super) fn content(&self, budget: &mut Budget) -> Result<Content> {
         let mut content = Content::default();
         let (mut open, mut seen) = (vec![self.root()], FxHashSet::default());
         while let Some(place) = open.pop() {
@@ -128,7 +128,7 @@ impl<'a> Composite<'a> {
     }
 
     /// NLTK's notation, with `a&b` where the members differ.
-    pub(crate) fn text(&self, budget: &mut Budget) -> Result<String> {
+    pub(super) fn text(&self, budget: &mut Budget) -> Result<String> {
         // A first pass finds which values are shared, and so need a tag.
         let mut shared = FxHashSet::default();
         let mut text = String::new();
@@ -143,7 +143,7 @@ impl<'a> Composite<'a> {
     }
 
     /// The same without the category's name, and empty if that leaves nothing.
-    pub(crate) fn features_text(&self, budget: &mut Budget) -> Result<String> {
+    pub(super) fn features_text(&self, budget: &mut Budget) -> Result<String> {
         let text = self.text(budget)?;
         Ok(match text.find('[').map(|bracket| &text[bracket..]) {
             None | Some("[]") => String::new(),

@@ -9,7 +9,7 @@ use crate::{Error, Result};
 
 /// Structures whose roots are `values`, which share their variables. A disjunction of atoms stays
 /// one value, so that it adds no ambiguity.
-pub(crate) fn expand(values: &[&Value], limits: &Limits) -> Result<Vec<Structure>> {
+pub(super) fn expand(values: &[&Value], limits: &Limits) -> Result<Vec<Structure>> {
     let (mut structures, mut seen) = (Vec::new(), FxHashSet::default());
     let mut builder = Builder::default();
     for _ in 0..limits.max_disjuncts.max(1) {

@@ -15,9 +15,9 @@ pub(crate) type SymbolId = u32;
 
 /// A category's name, or a terminal.
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) struct Symbol {
-    pub(crate) name: Name,
-    pub(crate) is_terminal: bool,
+pub(super) struct Symbol {
+    pub(super) name: Name,
+    pub(super) is_terminal: bool,
 }
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
@@ -64,7 +64,7 @@ impl Grammar {
         compiler.finish()
     }
 
-    pub(crate) fn symbol(&self, id: SymbolId) -> &Symbol {
+    pub(super) fn symbol(&self, id: SymbolId) -> &Symbol {
         &self.symbols[id as usize]
     }
 

@@ -33,9 +33,9 @@ pub(crate) enum Kind {
 
 /// A position where the input may stop, because only white space and empty labels follow.
 #[derive(Debug, Clone)]
-pub(crate) struct End {
-    pub(crate) position: u32,
-    pub(crate) score: f64,
+pub(super) struct End {
+    pub(super) position: u32,
+    pub(super) score: f64,
 }
 
 /// Tokens between positions that only go up, from 0.

@@ -9,7 +9,7 @@ use crate::{Error, Result, nesting};
 
 /// A value as it is written.
 #[derive(Debug, Clone, PartialEq)]
-pub(crate) enum Value {
+pub(super) enum Value {
     Atom(Atom),
     Variable(String),
     Features(Vec<(Name, Value)>),
@@ -20,7 +20,7 @@ pub(crate) enum Value {
 }
 
 /// A cursor over a text in which a line ends everything, unless it ends with a backslash.
-pub(crate) struct Reader<'a> {
+pub(super) struct Reader<'a> {
     text: &'a str,
     rest: &'a str,
     limits: &'a Limits,
@@ -36,17 +36,17 @@ pub(super) fn is_word(c: char) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    pub(crate) fn new(text: &'a str, limits: &'a Limits) -> Self {
+    pub(super) fn new(text: &'a str, limits: &'a Limits) -> Self {
         Self { text, rest: text, limits, depth: 0, tags: FxHashMap::default(), categories: 0 }
     }
 
     /// The byte offset of what comes next.
-    pub(crate) fn offset(&mut self) -> usize {
+    pub(super) fn offset(&mut self) -> usize {
         self.skip_space();
         self.text.len() - self.rest.len()
     }
 
-    pub(crate) fn place(&self, offset: usize) -> String {
+    pub(super) fn place(&self, offset: usize) -> String {
         let before = &self.text[..offset];
         let column = before.chars().rev().take_while(|&c| c != '\n').count() + 1;
         match self.text.contains('\n') {
@@ -55,7 +55,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(crate) fn error<T>(&mut self, message: impl Into<String>) -> Result<T> {
+    pub(super) fn error<T>(&mut self, message: impl Into<String>) -> Result<T> {
         Err(self.locate(Error::invalid(message)))
     }
 
@@ -76,22 +76,22 @@ impl<'a> Reader<'a> {
         }
     }
 
-    pub(crate) fn peek(&mut self) -> Option<char> {
+    pub(super) fn peek(&mut self) -> Option<char> {
         self.skip_space();
         self.rest.chars().next()
     }
 
-    pub(crate) fn eat(&mut self, token: &str) -> bool {
+    pub(super) fn eat(&mut self, token: &str) -> bool {
         self.skip_space();
         self.rest.strip_prefix(token).inspect(|rest| self.rest = rest).is_some()
     }
 
-    pub(crate) fn at_line_end(&mut self) -> bool {
+    pub(super) fn at_line_end(&mut self) -> bool {
         matches!(self.peek(), None | Some('\n' | '#'))
     }
 
     /// Skips comments and blank lines, and says whether anything follows.
-    pub(crate) fn next_line(&mut self) -> bool {
+    pub(super) fn next_line(&mut self) -> bool {
         self.tags.clear();
         while self.at_line_end() && !self.rest.is_empty() {
             self.rest = self.rest.split_once('\n').map_or("", |(_, rest)| rest);
@@ -100,7 +100,7 @@ impl<'a> Reader<'a> {
     }
 
     /// The longest run of allowed characters that stops short of an arrow.
-    pub(crate) fn take(&mut self, allowed: impl Fn(char) -> bool) -> &'a str {
+    pub(super) fn take(&mut self, allowed: impl Fn(char) -> bool) -> &'a str {
         let rest = self.rest;
         let stops = |&(at, c): &(usize, char)| !allowed(c) || rest[at..].starts_with("->");
         let length = rest.char_indices().find(stops).map_or(rest.len(), |(at, _)| at);
@@ -109,7 +109,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Text in quotes. As in NLTK, a backslash escapes in values but not in terminals.
-    pub(crate) fn quoted(&mut self, has_escapes: bool) -> Result<Name> {
+    pub(super) fn quoted(&mut self, has_escapes: bool) -> Result<Name> {
         let (quote, mut text) = (self.peek(), String::new());
         let mut chars = self.rest.chars();
         chars.next();
@@ -124,7 +124,7 @@ impl<'a> Reader<'a> {
     }
 
     /// A category of a rule, such as `VP[NUM=?n]/NP`, and its name.
-    pub(crate) fn category(&mut self) -> Result<(Name, Value)> {
+    pub(super) fn category(&mut self) -> Result<(Name, Value)> {
         self.categories += 1;
         let tag = self.tag(true)?;
         self.skip_space();
@@ -138,7 +138,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Any value, or a disjunction of them.
-    pub(crate) fn value(&mut self) -> Result<Value> {
+    pub(super) fn value(&mut self) -> Result<Value> {
         self.nested(|this| {
             let tag = this.tag(true)?;
             let mut choices = vec![this.choice()?];

@@ -8,12 +8,12 @@ use crate::preference::Name;
 use crate::{Error, Result};
 
 /// The feature that holds `NP` in `NP[NUM=sg]`.
-pub(crate) const CATEGORY: &str = "*type*";
+pub(super) const CATEGORY: &str = "*type*";
 /// The feature that holds `NP` in `S/NP`. Where it is absent, it is false.
-pub(crate) const SLASH: &str = "*slash*";
+pub(super) const SLASH: &str = "*slash*";
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub(crate) enum Atom {
+pub(super) enum Atom {
     Text(Name),
     Integer(i64),
     Boolean(bool),
@@ -21,7 +21,7 @@ pub(crate) enum Atom {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub(crate) enum Sequence {
+pub(super) enum Sequence {
     /// `[a, b]`
     List,
     /// `(a, b)`
@@ -36,10 +36,10 @@ pub(crate) enum Sequence {
     Logic,
 }
 
-pub(crate) type NodeId = u32;
+pub(super) type NodeId = u32;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub(crate) enum Node {
+pub(super) enum Node {
     Variable,
     Atom(Atom),
     /// A disjunction of two or more atoms, sorted.
@@ -51,13 +51,13 @@ pub(crate) enum Node {
 
 impl Node {
     /// Any of the atoms, if there is one.
-    pub(crate) fn one_of(mut atoms: Vec<Atom>) -> Option<Self> {
+    pub(super) fn one_of(mut atoms: Vec<Atom>) -> Option<Self> {
         atoms.sort();
         atoms.dedup();
         if atoms.len() > 1 { Some(Self::OneOf(atoms.into())) } else { atoms.pop().map(Self::Atom) }
     }
 
-    pub(crate) fn atoms(&self) -> &[Atom] {
+    pub(super) fn atoms(&self) -> &[Atom] {
         match self {
             Self::Atom(atom) => std::slice::from_ref(atom),
             Self::OneOf(atoms) => atoms,
@@ -65,11 +65,11 @@ impl Node {
         }
     }
 
-    pub(crate) fn features(&self) -> &[(Name, NodeId)] {
+    pub(super) fn features(&self) -> &[(Name, NodeId)] {
         if let Self::Features(features) = self { features } else { &[] }
     }
 
-    pub(crate) fn feature(&self, name: &str) -> Option<NodeId> {
+    pub(super) fn feature(&self, name: &str) -> Option<NodeId> {
         let features = self.features();
         features.binary_search_by(|(other, _)| (**other).cmp(name)).ok().map(|at| features[at].1)
     }
@@ -87,25 +87,25 @@ impl Node {
 /// One or more structures that may share values, such as the categories of a rule. Nodes are
 /// numbered canonically, so that structures with the same content are equal.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
-pub(crate) struct Structure {
-    pub(crate) nodes: Vec<Node>,
-    pub(crate) roots: Vec<NodeId>,
+pub(super) struct Structure {
+    pub(super) nodes: Vec<Node>,
+    pub(super) roots: Vec<NodeId>,
 }
 
 /// Scratch space where structures are unified destructively, by union-find.
 #[derive(Debug, Default)]
-pub(crate) struct Unifier {
+pub(super) struct Unifier {
     nodes: Vec<Node>,
     parents: Vec<NodeId>,
 }
 
 impl Unifier {
-    pub(crate) fn clear(&mut self) {
+    pub(super) fn clear(&mut self) {
         self.nodes.clear();
         self.parents.clear();
     }
 
-    pub(crate) fn add(&mut self, node: Node) -> NodeId {
+    pub(super) fn add(&mut self, node: Node) -> NodeId {
         let id = self.nodes.len() as NodeId;
         self.nodes.push(node);
         self.parents.push(id);
@@ -113,7 +113,7 @@ impl Unifier {
     }
 
     /// Copies a structure in, with variables of its own, and returns its roots.
-    pub(crate) fn load(&mut self, structure: &Structure) -> Vec<NodeId> {
+    pub(super) fn load(&mut self, structure: &Structure) -> Vec<NodeId> {
         let offset = self.nodes.len() as NodeId;
         for node in &structure.nodes {
             self.add(node.clone().renumbered(|id| id + offset));
@@ -130,7 +130,7 @@ impl Unifier {
     }
 
     /// Makes two values one. After a failure the contents are of no use.
-    pub(crate) fn unify(&mut self, a: NodeId, b: NodeId) -> bool {
+    pub(super) fn unify(&mut self, a: NodeId, b: NodeId) -> bool {
         let mut pairs = vec![(a, b)];
         while let Some((a, b)) = pairs.pop() {
             let (a, b) = (self.find(a), self.find(b));
@@ -174,7 +174,7 @@ impl Unifier {
     }
 
     /// Copies out what the roots lead to.
-    pub(crate) fn extract(&mut self, roots: &[NodeId], max_size: usize) -> Result<Structure> {
+    pub(super) fn extract(&mut self, roots: &[NodeId], max_size: usize) -> Result<Structure> {
         let (mut order, mut numbers) = (Vec::new(), FxHashMap::default());
         let mut number = |this: &mut Self, order: &mut Vec<NodeId>, id| {
             let (id, next) = (this.find(id), order.len() as NodeId);

@@ -1,10 +1,11 @@
-//! A character trie, for finding words along a lattice.
+//! A character trie, for finding words along a lattice. Unlike [`crate::trie`], it grows a word at
+//! a time and holds a value of any type.
 
 use rustc_hash::FxHashMap;
 
 /// Maps words to values. A word may have spaces inside it; those before it do not count.
 #[derive(Debug)]
-pub(crate) struct Trie<T> {
+pub(super) struct Trie<T> {
     steps: FxHashMap<(u32, char), u32>,
     values: FxHashMap<u32, T>,
 }
@@ -16,9 +17,9 @@ impl<T> Default for Trie<T> {
 }
 
 impl<T: Default> Trie<T> {
-    pub(crate) const ROOT: u32 = 0;
+    pub(super) const ROOT: u32 = 0;
 
-    pub(crate) fn entry(&mut self, word: &str) -> &mut T {
+    pub(super) fn entry(&mut self, word: &str) -> &mut T {
         let node = word.trim().chars().fold(Self::ROOT, |node, c| {
             let next = self.steps.len() as u32 + 1;
             *self.steps.entry((node, c)).or_insert(next)
@@ -26,7 +27,7 @@ impl<T: Default> Trie<T> {
         self.values.entry(node).or_default()
     }
 
-    pub(crate) fn step(&self, node: u32, c: char) -> Option<u32> {
+    pub(super) fn step(&self, node: u32, c: char) -> Option<u32> {
         let c = if c.is_whitespace() { ' ' } else { c };
         if (node, c) == (Self::ROOT, ' ') {
             Some(node)
@@ -35,11 +36,11 @@ impl<T: Default> Trie<T> {
         }
     }
 
-    pub(crate) fn value(&self, node: u32) -> Option<&T> {
+    pub(super) fn value(&self, node: u32) -> Option<&T> {
         self.values.get(&node)
     }
 
-    pub(crate) fn get(&self, word: &str) -> Option<&T> {
+    pub(super) fn get(&self, word: &str) -> Option<&T> {
         self.value(word.chars().try_fold(Self::ROOT, |node, c| self.step(node, c))?)
     }
 }

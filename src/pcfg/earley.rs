@@ -119,7 +119,6 @@ impl<'a> Filler<'a> {
             filter: Filter::new(&network.follow),
             columns_filled: 0,
             combined: 0,
-
             starts: BinaryHeap::new(),
             completions: vec![Vec::new(); columns],
             callers: vec![Vec::new(); network.complete.len()],

@@ -11,7 +11,6 @@ use super::chart::Chart;
 use super::grammar::{Grammar, Symbol};
 use super::lists::Lists;
 use super::network::{Kind, Network};
-
 use crate::Result;
 use crate::budget::Budget;
 

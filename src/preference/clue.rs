@@ -19,7 +19,7 @@ pub(crate) fn name(text: &str) -> Name {
 pub(crate) struct Term(pub(crate) Vec<Name>);
 
 impl Term {
-    pub(crate) fn new(text: &str) -> Self {
+    pub(super) fn new(text: &str) -> Self {
         Self(vec![name(text)])
     }
 
@@ -32,7 +32,7 @@ impl Term {
     }
 
     /// The first name, or `""`.
-    pub(crate) fn first(&self) -> &str {
+    pub(super) fn first(&self) -> &str {
         self.0.first().map_or("", |name| name)
     }
 
@@ -88,7 +88,7 @@ impl Clue {
         self
     }
 
-    pub(crate) fn terms(&self) -> Vec<&Term> {
+    pub(super) fn terms(&self) -> Vec<&Term> {
         match self {
             Self::Term(term) => vec![term],
             Self::Relation(dependent, _, head) => vec![dependent, head],

@@ -16,7 +16,7 @@ pub(crate) struct Contradictions {
     /// Indexes of inequalities that cannot all hold, smaller sets first. Some table satisfies all
     /// the inequalities outside these sets and `undecided`.
     pub(crate) sets: Vec<Vec<usize>>,
-    /// Those for which the search found neither scores nor a contradiction in the time it had.
+    /// Those for which the search found neither scores nor a contradiction within its steps.
     pub(crate) undecided: usize,
 }
 

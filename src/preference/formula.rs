@@ -7,7 +7,7 @@ type Binary = fn(f64, f64) -> f64;
 
 /// An expression in postfix order.
 #[derive(Debug, Clone)]
-pub(crate) struct Formula(Vec<Step>);
+pub(super) struct Formula(Vec<Step>);
 
 #[derive(Debug, Clone, Copy)]
 enum Step {
@@ -19,7 +19,7 @@ enum Step {
 
 impl Formula {
     /// The nth of `scorers` is also called `scoreN`.
-    pub(crate) fn parse(text: &str, scorers: &[&str], max_nesting: usize) -> Result<Self> {
+    pub(super) fn parse(text: &str, scorers: &[&str], max_nesting: usize) -> Result<Self> {
         let mut parser =
             Parser { text, rest: text, scorers, steps: Vec::new(), depth: 0, max_nesting };
         parser.expression(0)?;
@@ -29,15 +29,15 @@ impl Formula {
         }
     }
 
-    pub(crate) fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         self.0.len()
     }
 
-    pub(crate) fn uses(&self, scorer: usize) -> bool {
+    pub(super) fn uses(&self, scorer: usize) -> bool {
         self.0.iter().any(|step| matches!(*step, Step::Score(used) if used == scorer))
     }
 
-    pub(crate) fn evaluate(&self, scores: &[f64]) -> f64 {
+    pub(super) fn evaluate(&self, scores: &[f64]) -> f64 {
         let mut stack = Vec::new();
         for step in &self.0 {
             let mut pop = || stack.pop().unwrap_or(f64::NAN);

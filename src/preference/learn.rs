@@ -22,13 +22,13 @@ pub(crate) struct Inequality {
     /// Which input it came from.
     pub(crate) input: usize,
     /// How many more times the right analysis has each clue, in order of clue, without zeros.
-    pub(crate) counts: Vec<(u32, i32)>,
+    pub(super) counts: Vec<(u32, i32)>,
     /// How far ahead the right analysis is already.
-    pub(crate) lead: f64,
+    pub(super) lead: f64,
 }
 
 impl Inequality {
-    pub(crate) fn margin(&self, log_scores: &[f64]) -> f64 {
+    pub(super) fn margin(&self, log_scores: &[f64]) -> f64 {
         let term = |&(clue, count): &(u32, i32)| f64::from(count) * log_scores[clue as usize];
         self.lead + self.counts.iter().map(term).sum::<f64>()
     }

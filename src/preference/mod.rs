@@ -76,7 +76,7 @@ impl Scorer {
     fn default_for(&self, clue: &Clue) -> f64 {
         match self {
             Self::Table(table) => table.default_for(clue),
-            Self::Script(script) => script.default(),
+            Self::Script(script) => script.default_score(),
         }
     }
 }

@@ -77,7 +77,7 @@ fn sandbox(limits: &Limits) -> Engine {
 }
 
 impl Script {
-    pub(crate) fn compile(text: &str, limits: &Limits) -> Result<Self> {
+    pub(super) fn compile(text: &str, limits: &Limits) -> Result<Self> {
         let (engine, max_nesting) = (sandbox(limits), limits.max_nesting);
         // Compiling already evaluates what is constant.
         STACK_START.set(stack_position());
@@ -110,12 +110,12 @@ impl Script {
         self.program.iter_functions().any(|f| f.name == name && f.params.len() == count)
     }
 
-    pub(crate) fn default(&self) -> f64 {
+    pub(super) fn default_score(&self) -> f64 {
         self.default
     }
 
     /// The script's answer for the clue's first spelling that it knows.
-    pub(crate) fn rate(&self, clue: &Clue, budget: &mut Budget) -> Result<Option<f64>> {
+    pub(super) fn rate(&self, clue: &Clue, budget: &mut Budget) -> Result<Option<f64>> {
         let text = |text: &str| Dynamic::from(text.to_owned());
         for spelling in clue.spellings() {
             let (function, arguments) = match &spelling {
@@ -197,7 +197,7 @@ mod tests {
         assert_eq!(rate(script, "命/を/賭ける"), Ok(Some(3.0)));
         assert_eq!(rate(script, "橋/を/賭ける"), Ok(None));
         assert_eq!(rate(script, "S -> NP VP"), Ok(Some(0.5)));
-        assert_eq!(Script::compile(script, &Limits::default()).unwrap().default(), 0.5);
+        assert_eq!(Script::compile(script, &Limits::default()).unwrap().default_score(), 0.5);
     }
 
     #[test]

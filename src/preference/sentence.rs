@@ -1,27 +1,12 @@
 //! The clues of a Japanese sentence that has been cut into words and bunsetsu.
 
-use std::ops::Range;
-
 use super::{Clue, Term, name};
+use crate::treebank::{Bunsetsu, Token};
 
 /// The relation between neighbouring words of a bunsetsu.
 const NEXT: &str = "+";
 /// The relation of a bunsetsu that ends in its content word.
 const BARE: &str = "-";
-
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Word<'a> {
-    pub(crate) lemma: &'a str,
-    /// In JUMAN's tags.
-    pub(crate) part_of_speech: &'a str,
-    pub(crate) is_nominal_suffix: bool,
-}
-
-#[derive(Debug, Clone)]
-pub(crate) struct Bunsetsu {
-    pub(crate) words: Range<usize>,
-    pub(crate) head: Option<usize>,
-}
 
 struct Content {
     index: usize,
@@ -29,20 +14,18 @@ struct Content {
     role: String,
 }
 
-impl Word<'_> {
-    fn is_symbol(&self) -> bool {
-        self.part_of_speech == "特殊" || self.lemma.trim().is_empty()
-    }
+fn is_symbol(word: &Token) -> bool {
+    word.is_mark() || word.lemma.trim().is_empty()
+}
 
-    fn is_content(&self) -> bool {
-        !self.is_symbol() && !matches!(self.part_of_speech, "助詞" | "助動詞" | "判定詞" | "接尾辞")
-    }
+fn is_content(word: &Token) -> bool {
+    !is_symbol(word) && !matches!(word.part_of_speech, "助詞" | "助動詞" | "判定詞" | "接尾辞")
 }
 
 /// A bunsetsu's last content word, and the particles that end it. In a compound such as お金 or
 /// 図書館 the word goes by the compound's name first, then by its own.
-fn content(words: &[Word]) -> Option<Content> {
-    let mut content = words.iter().rposition(Word::is_content)?;
+fn content(words: &[Token]) -> Option<Content> {
+    let mut content = words.iter().rposition(is_content)?;
     // In 勉強する and 理解できる, the noun carries the meaning.
     let follows_noun = content > 0 && words[content - 1].part_of_speech == "名詞";
     if follows_noun && matches!(words[content].lemma, "する" | "できる" | "出来る") {
@@ -51,9 +34,9 @@ fn content(words: &[Word]) -> Option<Content> {
     let particles = words[content + 1..].iter().filter(|word| word.part_of_speech == "助詞");
     let role = particles.map(|word| word.lemma).collect();
 
-    let is_nominal = |word: &&Word| matches!(word.part_of_speech, "名詞" | "接頭辞" | "接尾辞");
+    let is_nominal = |word: &&Token| matches!(word.part_of_speech, "名詞" | "接頭辞" | "接尾辞");
     let before = words[..content].iter().rev().take_while(is_nominal).count();
-    let is_suffix = |word: &&Word| word.is_nominal_suffix;
+    let is_suffix = |word: &&Token| word.detail.starts_with("名詞性名詞");
     let after = words[content + 1..].iter().take_while(is_suffix).count();
     let compound =
         String::from_iter(words[content - before..=content + after].iter().map(|word| word.lemma));
@@ -63,13 +46,14 @@ fn content(words: &[Word]) -> Option<Content> {
 }
 
 /// Each word, each pair of neighbours in a bunsetsu, each bunsetsu's shape, and each dependency.
-pub(crate) fn clues(words: &[Word], bunsetsu: &[Bunsetsu]) -> Vec<Clue> {
-    let term = |word: &Word| Term::new(word.lemma);
+/// Every word must have a lemma.
+pub(crate) fn clues(words: &[Token], bunsetsu: &[Bunsetsu]) -> Vec<Clue> {
+    let term = |word: &Token| Term::new(word.lemma);
     let mut terms = Vec::from_iter(words.iter().map(term));
     let mut clues = Vec::new();
     let words_of = |bunsetsu: &Bunsetsu| &words[bunsetsu.words.clone()];
     for this in bunsetsu {
-        let pairs = words_of(this).windows(2).filter(|pair| !pair.iter().any(Word::is_symbol));
+        let pairs = words_of(this).windows(2).filter(|pair| !pair.iter().any(is_symbol));
         clues.extend(pairs.map(|pair| Clue::Relation(term(&pair[0]), NEXT.into(), term(&pair[1]))));
         let shape = words_of(this).iter().map(|word| name(word.part_of_speech));
         clues.push(Clue::Rule("文節".into(), shape.filter(|tag| !tag.is_empty()).collect()));
@@ -100,11 +84,7 @@ mod tests {
             ("する", "動詞"),
             ("。", "特殊"),
         ]
-        .map(|(lemma, part_of_speech)| Word {
-            lemma,
-            part_of_speech,
-            is_nominal_suffix: false,
-        });
+        .map(|(lemma, part_of_speech)| Token { lemma, part_of_speech, ..Token::default() });
         let bunsetsu = [(0..3, Some(2)), (3..4, Some(2)), (4..7, None)]
             .map(|(words, head)| Bunsetsu { words, head });
         let written: Vec<_> = clues(&words, &bunsetsu).iter().map(Clue::to_string).collect();

@@ -33,7 +33,7 @@ pub(crate) fn rows(text: &str) -> impl Iterator<Item = (usize, Vec<String>)> {
 }
 
 impl Table {
-    pub(crate) fn parse(text: &str) -> Result<Self> {
+    pub(super) fn parse(text: &str) -> Result<Self> {
         let version = text.lines().next().and_then(|line| line.strip_prefix(HEADER)).map(str::trim);
         if let Some(version) = version.filter(|version| version.parse::<u32>().is_ok_and(|v| v > 1))
         {
@@ -80,18 +80,18 @@ impl Table {
         }
     }
 
-    pub(crate) fn is_empty(&self) -> bool {
+    pub(super) fn is_empty(&self) -> bool {
         self.scores.is_empty() && self.defaults == [None; 3]
     }
 
     /// The score of the clue as it stands, or else of its first spelling that has one.
-    pub(crate) fn rate(&self, clue: &Clue) -> Option<f64> {
+    pub(super) fn rate(&self, clue: &Clue) -> Option<f64> {
         let find = |clue: &Clue| self.scores.get(clue).copied();
         let is_composite = || clue.terms().iter().any(|term| term.0.len() > 1);
         find(clue).or_else(|| is_composite().then(|| clue.spellings().iter().find_map(find))?)
     }
 
-    pub(crate) fn default_for(&self, clue: &Clue) -> f64 {
+    pub(super) fn default_for(&self, clue: &Clue) -> f64 {
         let of_form = match clue {
             Clue::Term(_) => None,
             Clue::Relation(..) => self.defaults[1],

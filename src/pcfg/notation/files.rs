@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cursor::{Cursor, shorten};
 use super::expansion::{Module, Reader};
@@ -188,7 +188,7 @@ impl<'a> Files<'a> {
             return Ok(0);
         }
         let (source, mut names) = (Rc::clone(&self.all[from]), FxHashMap::default());
-        let mut done = rustc_hash::FxHashSet::default();
+        let mut done = FxHashSet::default();
         for (import, at) in source.module.imports.iter().filter(|import| done.insert(&import.0)) {
             let locate = |error| source.cursor().locate(*at, error);
             let malformed = || Error::invalid("write <grammar.rule> or <grammar.*>");

@@ -124,7 +124,7 @@ struct Draft {
 }
 
 impl Draft {
-    fn check(self, file: Cursor, all_are_wanted: bool) -> Result<Loaded> {
+    fn check(self, file: Cursor, warns_of_unreachable: bool) -> Result<Loaded> {
         let Self { grammar, mut places, mut warnings } = self;
         let (productive, reachable) = (grammar.productive(), grammar.reachable(|_| true));
         let mut has_rules = vec![false; grammar.roles.len()];
@@ -141,7 +141,9 @@ impl Draft {
                 _ if !productive[symbol] => {
                     "is unproductive: none of its rules leads to a finished text"
                 }
-                _ if !reachable[symbol] && all_are_wanted => "is unreachable from the start symbol",
+                _ if !reachable[symbol] && warns_of_unreachable => {
+                    "is unreachable from the start symbol"
+                }
                 _ => return None,
             };
             Some((name, at, flaw))
