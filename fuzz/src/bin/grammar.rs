@@ -27,6 +27,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             "grammar": {"name": "g.fcfg", "text": "S[CONT=?c] -> 名詞 助詞 動詞[CONT=?c]"},
             "featureDictionaries": [file],
         }),
+        "formula" => json!({"preferences": {"scorers": [{"text": "本\t2"}], "formula": text}}),
         "tsv" => json!({"preferences": {"scorers": [file]}}),
         _ if name.len() % 2 == 0 => json!({"grammar": file, "nbest": 3}),
         _ => json!({"grammar": file, "ranking": "RANKING_SENTENCE"}),
