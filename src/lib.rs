@@ -26,6 +26,7 @@ mod budget;
 mod bunsetsu;
 mod channel;
 mod cli;
+mod context;
 mod dependency;
 mod engine;
 mod error;

@@ -23,15 +23,13 @@ use crate::api::streaming_decode_request::Request;
 use crate::api::{self, Config, ElementType, Segment, SegmentResult, StreamingDecodeRequest};
 use crate::formats::text;
 use crate::server::{self, Reason};
-use crate::{Error, ErrorKind, Result};
+use crate::{Error, ErrorKind, Result, context};
 
 /// How far sending may run ahead of the answers.
 const WINDOW_SEGMENTS: usize = 512;
 const WINDOW_BYTES: usize = 32 << 20;
 /// A dense matrix is sent in chunks of about this size, so that it fits any server's limit.
 const CHUNK_BYTES: usize = 1 << 20;
-/// As much of `Segment.text_before` as the server uses.
-const CONTEXT_CHARACTERS: usize = 16;
 /// A server that has never answered is more likely a wrong address than a passing fault.
 const FIRST_CONTACT: Duration = Duration::from_secs(2);
 const SYSTEM_AUTHORITIES: [&str; 3] =
@@ -59,7 +57,7 @@ pub(super) struct Args {
     client_key: Option<PathBuf>,
 
     /// Send this file's first bearer token
-    #[arg(long, env = "GSTAR_TOKEN_FILE", value_name = "FILE", help_heading = "Server")]
+    #[arg(long, env = "GSTAR_CLIENT_TOKEN_FILE", value_name = "FILE", help_heading = "Server")]
     token_file: Option<PathBuf>,
 
     /// Give up on a lost or overloaded server after this long with no answer
@@ -311,8 +309,7 @@ impl Transfer {
     async fn answer(&mut self, result: SegmentResult) {
         self.unanswered_bytes -= self.unanswered.pop_front().map_or(0, |(_, size)| size);
         self.trouble = None;
-        let context = result.text().char_indices().rev().take(CONTEXT_CHARACTERS).last();
-        result.text()[context.map_or(0, |(start, _)| start)..].clone_into(&mut self.previous_text);
+        context::tail(result.text()).clone_into(&mut self.previous_text);
         let _ = self.output.send(Ok(result)).await;
     }
 

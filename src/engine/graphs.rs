@@ -40,8 +40,8 @@ impl Plan {
             let (score, language) =
                 (read(edge.score, "score")?, read(edge.language_score, "language_score")?);
             let own = Edge {
-                from: edge.from,
-                to: edge.to,
+                from: edge.from_node,
+                to: edge.to_node,
                 label: &edge.label,
                 score: score + language,
                 origin: Origin::at(index),
@@ -53,8 +53,8 @@ impl Plan {
                 .push(Edge { score: f64::from(self.weights.recognizer) * score + language, ..own });
         }
         let spans = graph.edges.iter().map(|edge| Span {
-            start: edge.from,
-            end: edge.to,
+            start: edge.from_node,
+            end: edge.to_node,
             ..edge.place.unwrap_or_default()
         });
         let ends = (graph.start, graph.end);

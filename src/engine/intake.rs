@@ -14,6 +14,7 @@ use crate::api::{Frames, Scale, Segment, Unit};
 use crate::budget::Budget;
 use crate::bunsetsu::proposals;
 use crate::channel::Expander;
+use crate::context::{self, head, tail};
 use crate::lattice::ctc::Ctc;
 use crate::lattice::determinize::determinize;
 use crate::lattice::frame::Selection;
@@ -21,8 +22,6 @@ use crate::lattice::sausage::Sausage;
 use crate::lattice::{Lattice, Origin, labels_of};
 use crate::{Error, Result, script};
 
-/// The characters of context on either side of a window.
-pub(super) const CONTEXT: usize = 16;
 /// A window ends after this many characters at a full stop, at any punctuation, and anywhere.
 const CUT_AFTER: [usize; 3] = [128, 192, 320];
 /// Positions that print nothing count as this share of a character.
@@ -95,7 +94,7 @@ impl Cutter {
             self.scanned += 1;
             self.length += (script::length(label) * EMPTY_POSITIONS_A_CHARACTER).max(1);
             let characters = self.length / EMPTY_POSITIONS_A_CHARACTER;
-            if self.cut.is_some() && characters > CONTEXT {
+            if self.cut.is_some() && characters > context::CHARACTERS {
                 return std::mem::take(self).cut;
             }
             let urge = || match label.chars().next_back() {
@@ -446,7 +445,7 @@ impl Intake {
     /// How many positions lie in the current window and have all the context that edits look at.
     fn fixed_positions(&self, plan: &Plan) -> usize {
         let mut reach = match plan.profile.edits {
-            Some(_) if self.kind == Some(Kind::Text) => CONTEXT,
+            Some(_) if self.kind == Some(Kind::Text) => context::CHARACTERS,
             Some(_) => proposals::REACH,
             None => 0,
         };
@@ -477,12 +476,4 @@ pub(super) fn scale_and_unit(plan: &Plan, segment: &Segment) -> Result<(Scale, U
     let unit =
         if segment.unit() == Unit::Unspecified { plan.config.unit() } else { segment.unit() };
     Ok((scale, if unit == Unit::Word { unit } else { Unit::Character }))
-}
-
-pub(super) fn tail(text: &str) -> &str {
-    &text[text.char_indices().nth_back(CONTEXT - 1).map_or(0, |(at, _)| at)..]
-}
-
-fn head(text: &str) -> &str {
-    &text[..text.char_indices().nth(CONTEXT).map_or(text.len(), |(at, _)| at)]
 }

@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::decoder::Plan;
 use super::dependency::Sentences;
-use super::intake::{self, Intake, Window};
+use super::intake::{Intake, Window};
 use super::join::join;
 use crate::api::{Alternative, Segment, SegmentResult, Stage, Status, Unit};
 use crate::budget::Budget;
 use crate::lattice::sausage::Sausage;
-use crate::{Cancel, Error, Result, script};
+use crate::{Cancel, Error, Result, context, script};
 
 /// Decodes segments that may come in chunks and continue each other.
 ///
@@ -95,7 +95,7 @@ impl Stream {
         if self.open.is_none()
             && let Some(result) = self.plan.read_analyzed(chunk, cancel)
         {
-            self.previous = intake::tail(result.text()).to_owned();
+            self.previous = context::tail(result.text()).to_owned();
             return Some(self.plan.stamp(result, &chunk.id, Stage::Final));
         }
         let Open { id, progress } = self.open.take().unwrap_or_else(|| self.start(chunk, cancel));
@@ -119,7 +119,7 @@ impl Stream {
             model_version: plan.model_version.clone(),
             ..SegmentResult::failed(&id, &error)
         });
-        text.push_str(intake::tail(result.text()));
+        text.push_str(context::tail(result.text()));
         self.previous = if result.error.is_none() { text } else { String::new() };
         Some(result)
     }

@@ -325,7 +325,7 @@ impl Object {
                 JsonEdge::deserialize(value)?;
             let [score, language_score] = [score, language_score].map(|score| Some(score?.0));
             let place = Some(place(time, bounding_box)).filter(|place| *place != Span::default());
-            Ok(Edge { from, to, label, score, language_score, place })
+            Ok(Edge { from_node: from, to_node: to, label, score, language_score, place })
         })?;
         Ok(Graph { edges, start: self.get("start")?, end: self.get("end")? })
     }

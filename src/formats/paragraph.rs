@@ -3,10 +3,8 @@
 
 use super::{Entries, Entry, Record};
 use crate::api::segment::Input;
+use crate::context;
 use crate::script;
-
-/// As much as a decoder uses.
-const CONTEXT: usize = 16;
 
 /// A line, or whatever stands between lines.
 pub(super) struct Piece {
@@ -40,7 +38,7 @@ fn text_of(record: &Record) -> &str {
 
 fn connect(first: &mut Record, second: &mut Record) {
     let mut before = text_of(first).to_owned();
-    let mut after: String = text_of(second).chars().take(CONTEXT).collect();
+    let mut after = context::head(text_of(second)).to_owned();
     if let Some(hyphen) = breaking_hyphen(&before, &after) {
         if remove_last(first, hyphen) {
             first.hyphen = before.pop().map(String::from);
@@ -49,8 +47,7 @@ fn connect(first: &mut Record, second: &mut Record) {
         before.push(' ');
         after.insert(0, ' ');
     }
-    let skipped = before.chars().count().saturating_sub(CONTEXT);
-    second.segment.text_before = before.chars().skip(skipped).collect();
+    second.segment.text_before = context::tail(&before).to_owned();
     first.segment.text_after = after;
 }
 

@@ -60,7 +60,7 @@ pub(super) fn edge(
         ..Span::default()
     });
     let (score, language_score) = (Some(acoustic), Some(language));
-    Edge { from, to, label: label.to_owned(), score, language_score, place }
+    Edge { from_node: from, to_node: to, label: label.to_owned(), score, language_score, place }
 }
 
 /// Makes `text` the best path, if the graph has it: its own best path is copied, with whatever
@@ -71,15 +71,17 @@ pub(super) fn favour(edges: &mut Vec<Edge>, end: u32, text: &str) {
     let mut best = FxHashMap::from_iter([(0, 0.0)]);
     // For a node, and each length of `text` that a path to it spells: the score and the last edge.
     let mut spelled = FxHashMap::from_iter([(0, BTreeMap::from([(0, (0.0, None))]))]);
-    for (index, edge) in edges.iter().enumerate().filter(|(_, edge)| edge.from < edge.to) {
-        let Some(&before) = best.get(&edge.from) else { continue };
+    for (index, edge) in edges.iter().enumerate().filter(|(_, edge)| edge.from_node < edge.to_node)
+    {
+        let Some(&before) = best.get(&edge.from_node) else { continue };
         let score = edge.score() + edge.language_score();
-        let known = best.entry(edge.to).or_insert(f64::NEG_INFINITY);
+        let known = best.entry(edge.to_node).or_insert(f64::NEG_INFINITY);
         *known = known.max(before + score);
-        for (length, (before, _)) in spelled.get(&edge.from).cloned().unwrap_or_default() {
+        for (length, (before, _)) in spelled.get(&edge.from_node).cloned().unwrap_or_default() {
             if text[length..].starts_with(&edge.label) {
                 let step = (before + score, Some(index));
-                let known = spelled.entry(edge.to).or_default().entry(length + edge.label.len());
+                let known =
+                    spelled.entry(edge.to_node).or_default().entry(length + edge.label.len());
                 let known = known.or_insert(step);
                 *known = if step.0 > known.0 { step } else { *known };
             }
@@ -90,10 +92,10 @@ pub(super) fn favour(edges: &mut Vec<Edge>, end: u32, text: &str) {
     let (mut node, mut length, mut copy) = (end, text.len(), end);
     while let Some((_, Some(index))) = step(node, length) {
         let mut edge = edges[index].clone();
-        (node, length) = (edge.from, length - edge.label.len());
-        (edge.to, copy) = (copy, copy.saturating_add(1));
-        edge.from = if node == 0 { 0 } else { copy };
-        if edge.to == end {
+        (node, length) = (edge.from_node, length - edge.label.len());
+        (edge.to_node, copy) = (copy, copy.saturating_add(1));
+        edge.from_node = if node == 0 { 0 } else { copy };
+        if edge.to_node == end {
             edge.score = Some(edge.score() + best[&end] - score + MARGIN);
         }
         edges.push(edge);

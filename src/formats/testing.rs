@@ -60,13 +60,13 @@ pub(super) fn paths(record: &Record) -> Vec<(String, f64, f64)> {
             return vec![Default::default()];
         }
         let mut all = Vec::new();
-        for edge in graph.edges.iter().filter(|edge| edge.from == node) {
+        for edge in graph.edges.iter().filter(|edge| edge.from_node == node) {
             let times = edge.place.and_then(|span| span.start_seconds.zip(span.end_seconds));
             let word = match times.filter(|_| !edge.label.is_empty()) {
                 Some((start, end)) => format!("{}@{start:.2}-{end:.2}", edge.label),
                 None => edge.label.clone(),
             };
-            all.extend(from(graph, edge.to).into_iter().map(|(rest, a, l)| {
+            all.extend(from(graph, edge.to_node).into_iter().map(|(rest, a, l)| {
                 let (a, l) = (a + edge.score(), l + edge.language_score());
                 (format!("{word} {rest}").trim().to_owned(), a, l)
             }));

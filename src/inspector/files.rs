@@ -108,7 +108,7 @@ fn line(segment: &Segment) -> Option<Value> {
             let edges = graph.edges.iter().map(|edge| {
                 let scores = [edge.score, edge.language_score].map(|score| score.map(number));
                 let time = edge.place.as_ref().and_then(time);
-                json!([edge.from, edge.to, edge.label, scores[0], scores[1], time])
+                json!([edge.from_node, edge.to_node, edge.label, scores[0], scores[1], time])
             });
             let edges = Vec::from_iter(edges);
             json!({ "kind": "graph", "edges": edges, "start": graph.start, "end": graph.end })

@@ -8,7 +8,8 @@ use super::{Files, Model};
 use crate::formats::text;
 use crate::{Error, Result};
 
-const DEEPEST_FOLDER: usize = 8;
+/// Ends a walk through links that lead in a circle.
+pub(crate) const DEEPEST_FOLDER: usize = 8;
 
 #[derive(Debug, Clone)]
 pub(crate) struct Catalog {

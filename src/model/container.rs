@@ -111,6 +111,7 @@ pub(crate) struct Reader<'a> {
 }
 
 impl<'a> Reader<'a> {
+    /// The file is built in, or has been through [`verify`].
     pub(crate) fn open(file: &'a [u8], format: Format) -> Result<Self> {
         let component = component(file)?;
         if component != format.component {
@@ -207,16 +208,22 @@ pub(crate) fn header(file: &[u8]) -> Option<&[u8]> {
     file.get(..HEADER_END).filter(|header| header.starts_with(MAGIC))
 }
 
-/// Checks that a file is whole, and says which component it holds.
+/// Which component a file says that it holds.
 pub(crate) fn component(file: &[u8]) -> Result<String> {
     let header = header(file).ok_or_else(|| {
         Error::invalid("not a gstar model file, or a damaged one; make one with `gstar train`")
     })?;
+    Ok(String::from_utf8_lossy(&header[MAGIC.len()..NAME_END]).trim_end_matches('\0').to_owned())
+}
+
+/// Checks that a file with a header is whole.
+pub(crate) fn verify(file: &[u8]) -> Result<()> {
+    let Some(header) = header(file) else { return Ok(()) };
     let (expected, found) = (word(&header[VERSION_END..]), checksum(file));
     if expected != found {
         return Err(damaged(format_args!("checksum {found:08x}, expected {expected:08x}")));
     }
-    Ok(String::from_utf8_lossy(&header[MAGIC.len()..NAME_END]).trim_end_matches('\0').to_owned())
+    Ok(())
 }
 
 /// Refuses a file whose columns contradict each other.
@@ -282,8 +289,8 @@ mod tests {
         for at in 0..file.len() {
             let mut changed = file.clone();
             changed[at] ^= 1;
-            assert!(Reader::open(&changed, FORMAT).is_err(), "byte {at}");
-            assert!(Reader::open(&file[..at], FORMAT).is_err(), "length {at}");
+            let opens = |file| verify(file).is_ok() && Reader::open(file, FORMAT).is_ok();
+            assert!(!opens(&changed) && !opens(&file[..at]), "byte {at}");
         }
     }
 

@@ -88,10 +88,7 @@ impl Files {
         }
         let read = |path: std::path::PathBuf| {
             let bytes = std::fs::read(&path).map_err(|error| Error::io(&path, error))?;
-            // The version trusts a header's checksum, so that must hold first.
-            if container::header(&bytes).is_some() {
-                container::component(&bytes).map_err(|error| error.at(path.display()))?;
-            }
+            container::verify(&bytes).map_err(|error| error.at(path.display()))?;
             Ok((path, bytes))
         };
         paths.into_iter().map(read).collect::<Result<_>>().map(Self)

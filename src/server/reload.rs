@@ -11,9 +11,8 @@ use std::time::Duration;
 
 use super::backend::Backend;
 use super::security::Security;
+use crate::model::catalog::DEEPEST_FOLDER;
 
-/// Ends a walk through links that lead in a circle.
-const MAX_DEPTH: usize = 8;
 /// Files must stay unchanged for this long, so that a copy in progress is not read.
 const SETTLE: Duration = Duration::from_millis(200);
 
@@ -80,7 +79,7 @@ fn fingerprint(paths: &[PathBuf]) -> u64 {
 
 fn fingerprint_tree(path: &Path, depth: usize) -> u64 {
     let Ok(metadata) = path.metadata() else { return 0 };
-    if metadata.is_dir() && depth < MAX_DEPTH {
+    if metadata.is_dir() && depth <= DEEPEST_FOLDER {
         let entries = path.read_dir().into_iter().flatten().flatten();
         return entries
             .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))

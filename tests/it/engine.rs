@@ -65,8 +65,7 @@ fn folded_text_is_matched_and_the_original_comes_back() {
 
 #[test]
 fn every_kind_of_lattice_is_corrected() {
-    let edge =
-        |from, to, label, score| json!({"from": from, "to": to, "label": label, "score": score});
+    let edge = |from, to, label, score| json!({"fromNode": from, "toNode": to, "label": label, "score": score});
     let graph = [
         edge(7, 3, "東", 1.0),
         edge(3, 9, "亰へ", 0.55),
@@ -260,7 +259,7 @@ fn nothing_is_ordinary_input() {
 
 #[test]
 fn bad_input_is_named_and_located() {
-    let edge = |from, to| json!({"from": from, "to": to, "label": "あ"});
+    let edge = |from, to| json!({"fromNode": from, "toNode": to, "label": "あ"});
     let cases: [(Segment, &str); 8] = [
         (
             Segment::from_slots([vec![("あ", 1.0)], vec![("い", 0.5), ("う", f32::NAN)]]),

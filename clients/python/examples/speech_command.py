@@ -49,8 +49,8 @@ def read_lattice(text: str) -> segment_pb2.Graph:
     links = [row for row in rows if "J" in row] + [{"S": end, "E": str(len(nodes)), "a": "0"}]
     for link in links:
         word = nodes[link["S"]]
-        edge = graph.edges.add(to=int(link["E"]), score=float(link["a"]) * ACOUSTIC_SCALE)
-        setattr(edge, "from", int(link["S"]))
+        edge = graph.edges.add(from_node=int(link["S"]), to_node=int(link["E"]))
+        edge.score = float(link["a"]) * ACOUSTIC_SCALE
         edge.label = "" if word["W"].startswith("!") else word["W"]
         edge.place.start_seconds = float(word["t"])
         edge.place.end_seconds = float(nodes.get(link["E"], word)["t"])
