@@ -59,6 +59,13 @@ pub(crate) struct Letter {
     script: u8,
 }
 
+impl Letter {
+    fn unseen(c: char) -> Self {
+        let script = Script::of(c) as u8;
+        Self { id: script.into(), script }
+    }
+}
+
 /// The character before the next one in an unfinished word.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct History {
@@ -101,16 +108,18 @@ pub(crate) struct Formation {
 struct Alphabet {
     /// Sorted, and all in the basic plane.
     characters: String,
-    ids: Vec<u16>,
+    /// Those of the basic plane.
+    letters: Vec<Letter>,
 }
 
 impl Alphabet {
     fn new(characters: String) -> Self {
-        let mut ids = vec![0; 1 << 16];
+        let unseen = |code| char::from_u32(code).map_or_else(Letter::default, Letter::unseen);
+        let mut letters: Vec<Letter> = (0..1 << 16).map(unseen).collect();
         for (c, id) in characters.chars().zip(SCRIPTS as u16..u16::MAX) {
-            ids.get_mut(c as usize).into_iter().for_each(|slot| *slot = id);
+            letters.get_mut(c as usize).into_iter().for_each(|letter| letter.id = id);
         }
-        Self { characters, ids }
+        Self { characters, letters }
     }
 
     fn len(&self) -> usize {
@@ -119,11 +128,7 @@ impl Alphabet {
 
     #[inline]
     fn letter(&self, c: char) -> Letter {
-        let script = Script::of(c) as u8;
-        Letter {
-            id: self.ids.get(c as usize).copied().filter(|&id| id != 0).unwrap_or(script.into()),
-            script,
-        }
+        self.letters.get(c as usize).copied().unwrap_or_else(|| Letter::unseen(c))
     }
 
     /// Each character of a word with what precedes it, and 1 if it is the last.

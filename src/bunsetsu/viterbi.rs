@@ -3,7 +3,7 @@
 //! With one path and one answer there is no trellis to keep, and costs stay whole numbers. This is
 //! several times as fast as [`crate::search`], whose tests hold the two to the same score.
 
-use super::formation::{CHAINS, Letter};
+use super::formation::{CHAINS, Costs, Letter};
 use super::lexicon::{Index, Rule};
 use super::occurrences::{Occurrence, Occurrences, Walk};
 use super::{CUT_WORD, Class, Classes, Cost, Grammar};
@@ -122,13 +122,16 @@ impl Chart {
         {
             self.add(0, Item { cost: 0, next: NONE, length: 0, class, index: 0, rule: NONE });
         }
-        let (mut unfinished, mut previous) = (None, Letter::default());
+        let mut unfinished = None;
         for (at, input) in text.iter().enumerate() {
             if input.character.is_whitespace() {
                 (self.positions[at + 1], unfinished) = (self.positions[at], None);
                 continue;
             }
             unfinished = unfinished.filter(|_| input.may_continue);
+            // The pair's costs load while the known words are added.
+            let letter = self.letters[at];
+            let before = unfinished.map(|lanes| (lanes, grammar.formation.extend(self.letters[at - 1], letter)));
             self.alive.clear();
             // Inside a likely word, what lies ahead is already cheaper than starting afresh.
             let overtaken = self.positions[at].best > self.best_ahead(at) + width / 2
@@ -140,9 +143,7 @@ impl Chart {
                 self.positions[at].opens = true;
                 self.add_known_words(grammar, indexes, at, width);
             }
-            let letter = self.letters[at];
             let must_go_on = text.get(at + 1).is_some_and(|next| !next.may_start);
-            let before = unfinished.zip(Some(std::mem::replace(&mut previous, letter)));
             unfinished = self.add_unknown_words(
                 grammar,
                 at,
@@ -251,7 +252,7 @@ impl Chart {
         &mut self,
         grammar: &Grammar,
         at: usize,
-        before: Option<(Unfinished, Letter)>,
+        before: Option<(Unfinished, [Costs; 2])>,
         letter: Letter,
         width: u32,
     ) -> Option<Unfinished> {
@@ -274,28 +275,23 @@ impl Chart {
         let start = grammar.formation.start(letter).0;
         step(&entering, &start[0], &mut next[1]);
         step(&entering, &start[1], &mut ending);
-        if let Some((lanes, previous)) = before {
-            for (lanes, costs) in lanes.iter().zip(&grammar.formation.extend(previous, letter)) {
+        if let Some((lanes, costs)) = before {
+            for (lanes, costs) in lanes.iter().zip(&costs) {
                 step(lanes, &costs.0[0], &mut next[0]);
                 step(lanes, &costs.0[1], &mut ending);
             }
         }
 
         let length = |value: i32| value & ((1 << LENGTH_BITS) - 1);
-        for (&value, &class) in ending.iter().zip(&grammar.formation.classes) {
-            let cost = base.saturating_add_signed(value >> LENGTH_BITS);
-            if value < DEAD / 2 && cost <= self.positions[at + 1].best + width {
-                self.add(
-                    at + 1,
-                    Item {
-                        cost,
-                        next: NONE,
-                        length: length(value) as u16,
-                        class,
-                        index: 0,
-                        rule: NONE,
-                    },
-                );
+        let cheapest = ending.iter().fold(DEAD, |least, &value| least.min(value));
+        let cost = |value: i32| base.saturating_add_signed(value >> LENGTH_BITS);
+        if cost(cheapest) <= self.positions[at + 1].best + width {
+            let ceiling = self.positions[at + 1].best.min(cost(cheapest)) + width;
+            for (&value, &class) in ending.iter().zip(&grammar.formation.classes) {
+                if value < DEAD / 2 && cost(value) <= ceiling {
+                    let (cost, length) = (cost(value), length(value) as u16);
+                    self.add(at + 1, Item { cost, next: NONE, length, class, index: 0, rule: NONE });
+                }
             }
         }
         let best = self.positions[at + 1].best as i32;
