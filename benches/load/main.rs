@@ -31,7 +31,7 @@ struct Args {
     #[arg(long, default_value = "../shared/data")]
     data: PathBuf,
     /// The length of each timed run
-    #[arg(long, default_value = "5")]
+    #[arg(long, default_value = "11")]
     seconds: u64,
     #[arg(long, default_value = "default", value_parser = ["fast", "default", "accurate"])]
     preset: String,

@@ -1,13 +1,16 @@
 //! Throughput and latency.
 
 use std::hint::black_box;
+use std::ops::AddAssign;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use gstar::Engine;
+use gstar::{Decoder, Engine};
 use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::Code;
+use tonic::{CancellationHandle, Code};
 
 use crate::memory::{Sampler, resident_mb};
 use crate::process::Server;
@@ -15,7 +18,41 @@ use crate::{Workload, client};
 
 const STREAMS: usize = 4;
 /// Runs that are compared alternate this often, so that a busy spell falls on both.
-const ROUNDS: u32 = 5;
+const ROUNDS: u32 = 11;
+/// How long streams get to fill the server's queue before anything is counted.
+const RAMP: Duration = Duration::from_millis(100);
+
+/// The lines decoded in a stretch of time.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    lines: f64,
+    seconds: f64,
+    cpu_seconds: f64,
+}
+
+impl Tally {
+    /// Watches a count of lines, and the process that decodes them.
+    fn start(lines: &AtomicUsize, process: u32) -> impl FnOnce() -> Self {
+        let (before, started, cpu) = (lines.load(Relaxed), Instant::now(), cpu_seconds(process));
+        move || Self {
+            lines: (lines.load(Relaxed) - before) as f64,
+            seconds: started.elapsed().as_secs_f64(),
+            cpu_seconds: cpu_seconds(process) - cpu,
+        }
+    }
+
+    fn lines_a_second(self) -> f64 {
+        self.lines / self.seconds
+    }
+}
+
+impl AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.lines += other.lines;
+        self.seconds += other.seconds;
+        self.cpu_seconds += other.cpu_seconds;
+    }
+}
 
 pub async fn start(work: &Workload) {
     let mut times = Vec::new();
@@ -31,23 +68,13 @@ pub async fn start(work: &Workload) {
 }
 
 pub async fn efficiency(work: &'static Workload) {
-    let server = warm_server(work, 1).await;
-    let decoder = Engine::new().decoder(&work.config).unwrap();
-    let pass = || work.segments.iter().for_each(|segment| drop(black_box(decoder.decode(segment))));
-    pass();
-    let (mut local, mut remote) = ((0, 0.0), (0, 0.0));
+    let (server, decoder) = (warm_server(work, 1).await, warm_decoder(work));
+    let (mut local, mut remote) = (Tally::default(), Tally::default());
     for _ in 0..ROUNDS {
-        let (started, before) = (Instant::now(), cpu_seconds(std::process::id()));
-        while started.elapsed() < work.duration / ROUNDS {
-            pass();
-            local.0 += work.segments.len();
-        }
-        local.1 += cpu_seconds(std::process::id()) - before;
-        let before = cpu_seconds(server.child.id());
-        remote.0 += saturate(&server, work, work.duration / ROUNDS).await;
-        remote.1 += cpu_seconds(server.child.id()) - before;
+        local += in_process(&decoder, work, 1, work.duration / ROUNDS);
+        remote += saturate(&server, work, work.duration / ROUNDS).await;
     }
-    let [local, remote] = [local, remote].map(|(lines, seconds)| lines as f64 / seconds);
+    let [local, remote] = [local, remote].map(|tally| tally.lines / tally.cpu_seconds);
     println!(
         "efficiency: {local:.0} lines a CPU second in process, {remote:.0} through gRPC: {:.1}%; \
          {:.0} MB resident",
@@ -58,20 +85,22 @@ pub async fn efficiency(work: &'static Workload) {
 
 pub async fn scaling(work: &'static Workload) {
     let servers = [warm_server(work, 1).await, warm_server(work, 2).await];
-    let mut totals = [(0, 0.0); 2];
+    let (decoder, mut tallies) = (warm_decoder(work), [[Tally::default(); 2]; 2]);
     for _ in 0..ROUNDS {
-        for (server, total) in servers.iter().zip(&mut totals) {
-            let started = Instant::now();
-            total.0 += saturate(server, work, work.duration / ROUNDS).await;
-            total.1 += started.elapsed().as_secs_f64();
+        for (nth, server) in servers.iter().enumerate() {
+            tallies[0][nth] += in_process(&decoder, work, nth + 1, work.duration / ROUNDS);
+            tallies[1][nth] += saturate(server, work, work.duration / ROUNDS).await;
         }
     }
-    let [one, two] = totals.map(|(lines, seconds)| lines as f64 / seconds);
-    println!(
-        "scaling: {one:.0} lines/s with one thread, {two:.0} with two: {:.2} times",
-        two / one
-    );
+    let rates = tallies.map(|pair| pair.map(Tally::lines_a_second));
+    for (way, [one, two]) in ["in process", "through gRPC"].into_iter().zip(rates) {
+        let ratio = two / one;
+        println!(
+            "scaling {way}: {one:.0} lines/s with one thread, {two:.0} with two: {ratio:.2} times"
+        );
+    }
 
+    let two = rates[1][1];
     let channel = servers[1].channel().await;
     let (mut senders, mut readers) = (Vec::new(), JoinSet::new());
     for _ in 0..4 * STREAMS {
@@ -100,9 +129,7 @@ pub async fn scaling(work: &'static Workload) {
 
 pub async fn overload(work: &'static Workload) {
     let server = warm_server(work, 1).await;
-    let started = Instant::now();
-    let lines = saturate(&server, work, work.duration / 2).await;
-    let capacity = lines as f64 / started.elapsed().as_secs_f64();
+    let capacity = saturate(&server, work, work.duration / 2).await.lines_a_second();
 
     let (channel, duration) = (server.channel().await, 4 * work.duration);
     let (outcomes, mut answers) = mpsc::unbounded_channel();
@@ -136,17 +163,60 @@ async fn warm_server(work: &'static Workload, threads: usize) -> Server {
     server
 }
 
-/// Sends whole passes over the lines, as fast as the server reads. Returns how many it answered.
-async fn saturate(server: &Server, work: &'static Workload, duration: Duration) -> usize {
-    let (channel, end) = (server.channel().await, Instant::now() + duration);
-    let mut streams = JoinSet::new();
-    for first in 0..STREAMS {
-        let share = move |_| (first..work.encoded.len()).step_by(STREAMS).map(|i| work.line(i));
-        let lines = (0..).take_while(move |_| Instant::now() < end).flat_map(share);
-        let responses = client::stream(&channel, &work.config, tokio_stream::iter(lines)).await;
-        streams.spawn(client::drain(responses));
+fn warm_decoder(work: &Workload) -> Decoder {
+    let decoder = Engine::new().decoder(&work.config).unwrap();
+    in_process(&decoder, work, 1, Duration::from_secs(1));
+    decoder
+}
+
+/// The next line to decode. Every way of decoding takes them in turn, so all get the same mix.
+fn next_line(work: &Workload) -> usize {
+    static NEXT: AtomicUsize = AtomicUsize::new(0);
+    NEXT.fetch_add(1, Relaxed) % work.segments.len()
+}
+
+fn in_process(decoder: &Decoder, work: &Workload, threads: usize, duration: Duration) -> Tally {
+    let (lines, end) = (AtomicUsize::new(0), Instant::now() + duration);
+    let finish = Tally::start(&lines, std::process::id());
+    std::thread::scope(|scope| {
+        for _ in 0..threads {
+            scope.spawn(|| {
+                while Instant::now() < end {
+                    black_box(decoder.decode(&work.segments[next_line(work)]));
+                    lines.fetch_add(1, Relaxed);
+                }
+            });
+        }
+    });
+    finish()
+}
+
+/// Sends lines as fast as the server reads. Only the time when every stream is running counts.
+async fn saturate(server: &Server, work: &'static Workload, duration: Duration) -> Tally {
+    let (channel, answered) = (server.channel().await, Arc::new(AtomicUsize::new(0)));
+    let (mut readers, mut handles) = (JoinSet::new(), Vec::new());
+    for _ in 0..STREAMS {
+        let lines = tokio_stream::iter(std::iter::repeat_with(|| work.line(next_line(work))));
+        let (mut responses, handle) =
+            client::cancellable_stream(&channel, &work.config, lines).await;
+        let answered = answered.clone();
+        handles.push(handle);
+        readers.spawn(async move {
+            loop {
+                responses.message().await.unwrap().unwrap().check();
+                answered.fetch_add(1, Relaxed);
+            }
+        });
     }
-    streams.join_all().await.into_iter().sum()
+    tokio::time::sleep(RAMP).await;
+    let finish = Tally::start(&answered, server.child.id());
+    tokio::time::sleep(duration).await;
+    let tally = finish();
+    assert!(readers.try_join_next().is_none(), "a stream failed");
+    readers.shutdown().await;
+    handles.into_iter().for_each(CancellationHandle::cancel);
+    server.until_idle().await;
+    tally
 }
 
 /// Calls `arrive` at random times, whether or not the server keeps up. Latency counts from the
