@@ -28,9 +28,6 @@ pub(crate) const CUT_WORD: f32 = -4.0;
 /// Added to the probability that the text ends, when a line may end anywhere.
 pub(crate) const OPEN_END: f32 = 0.1;
 
-/// How much likelier than usual the class before it can be expected to make a class.
-const HELP_OF_CONTEXT: f32 = 3.0;
-
 #[derive(Debug)]
 pub(crate) struct Grammar {
     pub(crate) classes: Classes,
@@ -38,8 +35,6 @@ pub(crate) struct Grammar {
     pub(crate) formation: Formation,
     /// Each class's connections to the classes of the word-formation chains, side by side.
     into_chains: Vec<[Cost; CHAINS]>,
-    /// For each class, about the least that a connection to it costs in practice.
-    usual_entry: Vec<Cost>,
 }
 
 impl Grammar {
@@ -52,13 +47,7 @@ impl Grammar {
         };
         let into_chains =
             (0..classes.len()).map(|last| std::array::from_fn(|chain| cost(last, chain))).collect();
-        let entry = |class| {
-            Cost::from_score(
-                classes.connection(Classes::ANYTHING, class as Class) + HELP_OF_CONTEXT,
-            )
-        };
-        let usual_entry = (0..classes.len()).map(entry).collect();
-        Self { classes, lexicon, formation, into_chains, usual_entry }
+        Self { classes, lexicon, formation, into_chains }
     }
 
     pub(crate) fn to_bytes(&self) -> Result<Vec<u8>> {

@@ -3,6 +3,8 @@
 //! With one path and one answer there is no trellis to keep, and costs stay whole numbers. This is
 //! several times as fast as [`crate::search`], whose tests hold the two to the same score.
 
+use std::hint::select_unpredictable;
+
 use super::formation::{CHAINS, Costs, Letter};
 use super::lexicon::{Index, Rule};
 use super::occurrences::{Occurrence, Occurrences, Walk};
@@ -46,7 +48,7 @@ pub(crate) struct Word {
 }
 
 /// A word that ends at some position, with the cost of the best parse up to there.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 struct Item {
     cost: u32,
     /// The next item of the same position.
@@ -74,8 +76,6 @@ pub(crate) struct Chart {
     items: Vec<Item>,
     /// The classes alive at the current position, and their costs.
     alive: Vec<(Class, u32)>,
-    /// Room for the words that start there.
-    offers: Vec<Item>,
     /// The items of words that the text's end cuts short.
     cut: Vec<Item>,
 }
@@ -131,7 +131,8 @@ impl Chart {
             unfinished = unfinished.filter(|_| input.may_continue);
             // The pair's costs load while the known words are added.
             let letter = self.letters[at];
-            let before = unfinished.map(|lanes| (lanes, grammar.formation.extend(self.letters[at - 1], letter)));
+            let before = unfinished
+                .map(|lanes| (lanes, grammar.formation.extend(self.letters[at - 1], letter)));
             self.alive.clear();
             // Inside a likely word, what lies ahead is already cheaper than starting afresh.
             let overtaken = self.positions[at].best > self.best_ahead(at) + width / 2
@@ -199,30 +200,22 @@ impl Chart {
 
     #[inline(always)]
     fn add_known_words(&mut self, grammar: &Grammar, indexes: &[&Index], start: usize, width: u32) {
-        let (best_before, mut count) = (self.positions[start].best, 0);
+        let first = self.items.len();
         for &Occurrence { ref rules, length, index, .. } in self.occurrences.at(start) {
-            let ceiling = self.positions[start + usize::from(length)].best + width;
-            if self.offers.len() < count + rules.len() {
-                self.offers.resize(count + rules.len(), Item::default());
-            }
-            for id in rules.clone() {
+            let item = |id| {
                 let Rule { class, cost } = indexes[usize::from(index)].rule(id);
-                let (cost, entry) = (u32::from(cost.0), grammar.usual_entry[usize::from(class)]);
-                self.offers[count] = Item { cost, next: NONE, length, class, index, rule: id };
-                count += usize::from(best_before + cost + u32::from(entry.0) <= ceiling);
-            }
+                Item { cost: cost.0.into(), next: NONE, length, class, index, rule: id }
+            };
+            self.items.extend(rules.clone().map(item));
         }
-
         // No branch here depends on a connection's cost, so their loads overlap.
-        for at in 0..count {
-            self.offers[at].cost += self.connect(&grammar.classes, self.offers[at].class);
-        }
-        for at in 0..count {
-            let offer = self.offers[at];
-            let end = start + usize::from(offer.length);
-            if offer.cost <= self.positions[end].best + width {
-                self.add(end, offer);
-            }
+        for id in first..self.items.len() {
+            let connection = self.connect(&grammar.classes, self.items[id].class);
+            let item = &mut self.items[id];
+            let end = &mut self.positions[start + usize::from(item.length)];
+            (item.cost, item.next) = (item.cost + connection, end.first);
+            end.first = select_unpredictable(item.cost <= end.best + width, id as u32, end.first);
+            end.best = end.best.min(item.cost);
         }
     }
 
@@ -290,7 +283,10 @@ impl Chart {
             for (&value, &class) in ending.iter().zip(&grammar.formation.classes) {
                 if value < DEAD / 2 && cost(value) <= ceiling {
                     let (cost, length) = (cost(value), length(value) as u16);
-                    self.add(at + 1, Item { cost, next: NONE, length, class, index: 0, rule: NONE });
+                    self.add(
+                        at + 1,
+                        Item { cost, next: NONE, length, class, index: 0, rule: NONE },
+                    );
                 }
             }
         }

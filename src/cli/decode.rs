@@ -80,7 +80,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let (backend, config) = (Arc::new(backend), Arc::new(config));
     let worker = || {
-        let mut worker = Worker { session: Session::new(backend.clone(), config.clone()), output };
+        let mut worker = Worker::new(Session::new(backend.clone(), config.clone()), output);
         move |batch| worker.run(batch)
     };
 

@@ -74,7 +74,7 @@ impl Effort {
                 unknown_width: width - 1.0,
                 parses: (2 * places).clamp(12, 64),
             },
-            certain_width: width.max(5.0),
+            certain_width: (width - 1.0).max(5.0),
             posterior_width: width + 3.5,
             joint,
             exact: false,

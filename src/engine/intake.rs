@@ -345,6 +345,9 @@ impl Intake {
     }
 
     fn own_text(&self, positions: std::ops::Range<usize>) -> String {
+        if self.kind == Some(Kind::Text) && self.unit == Unit::Character {
+            return self.sausage.plain_text(positions).to_owned();
+        }
         let mut text = String::with_capacity(3 * positions.len());
         for position in &self.sausage.positions()[positions] {
             script::append(&mut text, self.sausage.label(&position.own), self.unit);

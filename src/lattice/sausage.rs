@@ -88,6 +88,13 @@ impl Sausage {
         }
     }
 
+    /// The labels of positions that all came from [`Self::add_text`], and so lie end to end.
+    pub(crate) fn plain_text(&self, positions: Range<usize>) -> &str {
+        let start =
+            |at: usize| self.parts.get(at).map_or(self.text.len(), |part| part.0.start as usize);
+        &self.text[start(positions.start)..start(positions.end)]
+    }
+
     /// Stores a label without offering it.
     pub(super) fn store<'a>(
         &mut self,
@@ -158,7 +165,10 @@ impl Sausage {
             for choice in self.choices(position) {
                 rest.offer(self.parts(choice), choice.score);
             }
-            let own = rest.store(self.parts(&position.own), position.own.score);
+            let own = match (position.evidence, rest.choices.last()) {
+                (Evidence::Nothing, Some(only)) => only.clone(),
+                _ => rest.store(self.parts(&position.own), position.own.score),
+            };
             rest.close_position(own, position.evidence);
         }
         *self = Self { carried: self.carried, ..rest };

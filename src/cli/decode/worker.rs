@@ -1,7 +1,5 @@
 //! Turns a batch of entries into output and messages.
 
-use std::collections::VecDeque;
-
 use super::backend::Session;
 use super::output::Output;
 use super::report::Message;
@@ -10,6 +8,8 @@ use crate::cli::input::Item;
 use crate::cli::parallel::Batch;
 use crate::formats::{Entry, Record, layout};
 use crate::{Error, Result, engine};
+
+const MOST_RESERVED: usize = 4 << 20;
 
 /// What became of a batch.
 #[derive(Default)]
@@ -23,17 +23,26 @@ pub(super) struct Outcome {
 }
 
 pub(super) struct Worker {
-    pub(super) session: Session,
-    pub(super) output: Output,
+    session: Session,
+    output: Output,
+    /// The bytes that the last batch printed for each item, to size the next one's buffer.
+    bytes_an_item: usize,
 }
 
 impl Worker {
+    pub(super) fn new(session: Session, output: Output) -> Self {
+        Self { session, output, bytes_an_item: 0 }
+    }
+
     /// The last segment's text is carried to the next batch, whose first may continue it.
     pub(super) fn run(&mut self, batch: Batch<Item, String>) -> Outcome {
         let Batch { items, carried, to_carry } = batch;
         let (mut outcome, mut last_text) = (Outcome::default(), None);
+        let count = items.len();
+        outcome.output.reserve((count * self.bytes_an_item * 5 / 4).min(MOST_RESERVED));
         outcome.fatal = self.decode(items, || carried.wait(), &mut last_text, &mut outcome).err();
         to_carry.get_or_init(|| last_text.unwrap_or_else(|| carried.wait().clone()));
+        self.bytes_an_item = outcome.output.len() / count.max(1);
         outcome
     }
 
@@ -44,7 +53,7 @@ impl Worker {
         last_text: &mut Option<String>,
         outcome: &mut Outcome,
     ) -> Result<()> {
-        let mut waiting = VecDeque::new();
+        let mut waiting = Vec::with_capacity(items.len());
         for mut item in items {
             item.entry = item.entry.parsed();
             if let Entry::Record(record) = &mut item.entry {
@@ -59,7 +68,7 @@ impl Worker {
                     self.session.send(&record.implied, &mut record.segment)?;
                 }
             }
-            waiting.push_back(item);
+            waiting.push(item);
         }
         waiting.drain(..).try_for_each(|item| self.answer(item, last_text, outcome))
     }
