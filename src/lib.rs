@@ -19,6 +19,9 @@
 //! An [`Engine`] holds the models. It makes a [`Decoder`] from an [`api::Config`], and that decodes
 //! [`api::Segment`]s, whole or through a [`Stream`]. The built-in Japanese model takes about
 //! 200 MB once unpacked, which all engines of a process share.
+//!
+//! The messages implement the traits of prost 0.14 and serde. That [`Limits`] also implements
+//! clap's is a detail of the `gstar` command, and no part of this API.
 
 mod align;
 pub mod api;

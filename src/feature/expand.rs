@@ -9,16 +9,24 @@ use crate::{Error, Result};
 
 /// Structures whose roots are `values`, which share their variables. A disjunction of atoms stays
 /// one value, so that it adds no ambiguity.
-pub(super) fn expand(values: &[&Value], limits: &Limits) -> Result<Vec<Structure>> {
+///
+/// Adds to `size` the values of every way tried, and stops early once that is over the limit,
+/// which the caller must then report.
+pub(super) fn expand(
+    values: &[&Value],
+    limits: &Limits,
+    size: &mut usize,
+) -> Result<Vec<Structure>> {
     let (mut structures, mut seen) = (Vec::new(), FxHashSet::default());
     let mut builder = Builder::default();
     for _ in 0..limits.max_disjuncts.max(1) {
         let roots: Option<Vec<_>> = values.iter().map(|value| builder.build(value)).collect();
+        *size += builder.unifier.len();
         if let Some(roots) = roots {
             let structure = builder.unifier.extract(&roots, limits.max_structure_size)?;
             structures.extend(seen.insert(structure.clone()).then_some(structure));
         }
-        if !builder.next_way() {
+        if !builder.next_way() || *size > limits.max_feature_entries {
             return Ok(structures);
         }
     }

@@ -120,8 +120,7 @@ impl Compiler<'_> {
 
     fn expand(&mut self, values: &[&Value], offset: usize) -> Result<Vec<Structure>> {
         let located = |error: Error| error.at(self.reader.place(offset));
-        let structures = expand(values, self.limits).map_err(located)?;
-        self.size += structures.iter().map(|structure| structure.nodes.len()).sum::<usize>();
+        let structures = expand(values, self.limits, &mut self.size).map_err(located)?;
         self.limits.check_size("the grammar", self.size).map_err(located)?;
         Ok(structures)
     }
@@ -219,11 +218,13 @@ impl Compiler<'_> {
             mothers.chain(grammar.templates.iter().map(|t| t.category)).collect();
         let unmade =
             (0..).zip(&grammar.symbols).filter(|(id, s)| !s.is_terminal && !made.contains(id));
-        let warnings = unmade.take(MAX_WARNINGS).map(|(id, symbol)| {
+        let warnings = unmade.clone().take(MAX_WARNINGS).map(|(id, symbol)| {
             let place = self.reader.place(self.first_uses[id as usize]);
             format!("{place}: no rule or template makes {}", symbol.name)
         });
-        grammar.warnings = warnings.collect();
+        let more = unmade.count().saturating_sub(MAX_WARNINGS);
+        grammar.warnings =
+            warnings.chain((more > 0).then(|| format!("{more} more warnings"))).collect();
         Ok(grammar)
     }
 }
@@ -254,6 +255,14 @@ mod tests {
             let message = Grammar::parse(text, &Limits::default()).unwrap_err().to_string();
             assert!(message.contains(expected), "{message}");
         }
+    }
+
+    #[test]
+    fn ways_that_come_to_the_same_structure_still_count() {
+        let features = String::from_iter((0..8).map(|n| format!("F{n}=[]|[],")));
+        let limits = Limits { max_feature_entries: 1000, ..Limits::default() };
+        let error = Grammar::parse(&format!("S[{features}] -> 'a'"), &limits).unwrap_err();
+        assert!(error.to_string().contains("--max-feature-entries"), "{error}");
     }
 
     #[test]

@@ -98,14 +98,15 @@ impl Dictionary {
             Value::Features(_) | Value::Either(_) | Value::Tagged(..) => Ok(value),
             _ => Err(Error::invalid("expected a structure such as [NUM=sg]")),
         });
-        for structure in expand(&[&value.map_err(|error| error.at("features"))?], limits)? {
+        for structure in
+            expand(&[&value.map_err(|error| error.at("features"))?], limits, &mut self.size)?
+        {
             let senses = structure.nodes.iter().filter_map(|node| node.feature(TERM_FEATURES[0]));
             for sense in senses {
                 if let Node::Atom(Atom::Text(sense)) = &structure.nodes[sense as usize] {
                     self.words_of_senses.entry(sense.clone()).or_insert_with(|| word.clone());
                 }
             }
-            self.size += structure.nodes.len();
             self.words.entry(&word).push(Sense { tags: tags.clone(), structure });
         }
         limits.check_size("the dictionary", self.size)

@@ -105,6 +105,10 @@ impl Unifier {
         self.parents.clear();
     }
 
+    pub(super) fn len(&self) -> usize {
+        self.nodes.len()
+    }
+
     pub(super) fn add(&mut self, node: Node) -> NodeId {
         let id = self.nodes.len() as NodeId;
         self.nodes.push(node);
@@ -240,7 +244,7 @@ mod tests {
 
     fn structure(text: &str) -> Structure {
         let value = Reader::new(text, &Limits::default()).value().unwrap();
-        super::super::expand::expand(&[&value], &Limits::default()).unwrap().remove(0)
+        super::super::expand::expand(&[&value], &Limits::default(), &mut 0).unwrap().remove(0)
     }
 
     fn unify(a: &Structure, b: &Structure) -> Option<Structure> {
