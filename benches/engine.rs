@@ -8,6 +8,9 @@ use gstar::{Decoder, Engine, Result};
 
 const TEXT: &str = "昨日は朝から雨が降っていたので、駅前の喫茶店で本を読んで過ごした。";
 const CLASSES: usize = 18_000;
+const FRAMES: usize = 150;
+/// The most that a class gets when the recognizer has no thought of it.
+const NOISE: f32 = 1e-8;
 
 /// The least CPU seconds of several runs.
 fn seconds(mut work: impl FnMut()) -> f64 {
@@ -51,36 +54,50 @@ fn scaling(engine: &Engine, labels: &[String]) -> Result<()> {
     Ok(())
 }
 
+/// Selection has no entry point of its own. Its time is that of decoding the matrix, less that of
+/// decoding the same frames with their candidates already picked out.
 fn dense(engine: &Engine, labels: &[String]) -> Result<()> {
     let mut rng = fastrand::Rng::with_seed(1);
-    let mut data = Vec::new();
-    for frame in 0..150 {
-        let mut row: Vec<f32> = (0..CLASSES).map(|_| 1e-8 * rng.f32()).collect();
+    let mut row = |frame| {
+        let mut row: Vec<f32> = (0..CLASSES).map(|_| NOISE * rng.f32()).collect();
         (1..8).for_each(|rank| row[rng.usize(1..CLASSES)] = 0.1f32.powi(rank));
         row[if frame % 4 == 0 { rng.usize(1..CLASSES) } else { 0 }] = 0.88;
-        data.extend(row.into_iter().flat_map(f32::to_le_bytes));
-    }
-    let words = data.as_chunks().0;
-    let pass = seconds(|| {
-        _ = black_box(black_box(words).iter().fold(0, |sum, &word| sum ^ u64::from_le_bytes(word)))
-    });
-
-    let (mut matrix, mut frames, mut segment) =
+        row
+    };
+    let rows: Vec<_> = (0..FRAMES).map(&mut row).collect();
+    let picked = Segment::from_ctc(rows.iter().map(|row| {
+        let candidates = labels.iter().map(String::as_str).zip(row.iter().copied());
+        candidates.filter(|&(_, score)| score > NOISE)
+    }));
+    let (mut matrix, mut frames, mut whole) =
         (DenseFrames::default(), Frames::default(), Segment::default());
-    matrix.data = data.into();
+    matrix.data = rows.iter().flatten().flat_map(|score| score.to_le_bytes()).collect();
+    let data = matrix.data.clone();
     frames.dense = Some(matrix);
-    segment.input = Some(Input::Ctc(frames));
-    // With correction off, selection and the lattice are all that is left to time.
+    whole.input = Some(Input::Ctc(frames));
+
     let (mut config, mut weights) = (Config::default(), Weights::default());
     weights.language = Some(0.0);
     (config.labels, config.weights) = (labels.to_vec(), Some(weights));
     (config.omit_words, config.omit_confidence) = (true, true);
-    let selection = decoding(&engine.decoder(&config)?, &segment);
+    let decoder = engine.decoder(&config)?;
+    assert_eq!(decoder.decode(&whole), decoder.decode(&picked));
+    let pass = || {
+        let words = black_box(data.as_chunks().0).iter();
+        _ = black_box(words.fold(0, |sum, &word| sum ^ u64::from_le_bytes(word)))
+    };
+    let mut least = [f64::INFINITY; 3];
+    for _ in 0..20 {
+        let times = [seconds(pass), decoding(&decoder, &whole), decoding(&decoder, &picked)];
+        least = std::array::from_fn(|nth| least[nth].min(1e3 * times[nth]));
+    }
+    let [pass, whole, picked] = least;
     println!(
-        "150 frames of {CLASSES} classes: {:.3} ms to select, {:.3} ms for a plain pass, {:.2} times",
-        1e3 * selection,
-        1e3 * pass,
-        selection / pass
+        "{FRAMES} frames of {CLASSES} classes: a plain pass takes {pass:.3} ms; selection {:.3} ms, \
+         {:.2} times that; the whole decode without correction {whole:.3} ms, {:.2} times",
+        whole - picked,
+        (whole - picked) / pass,
+        whole / pass
     );
     Ok(())
 }

@@ -47,7 +47,7 @@ pub(crate) fn select(
 trait Element: Copy {
     fn value(self) -> f32;
 
-    /// The one with the highest rank, or else one that is NaN or a negative probability.
+    /// The one with the highest rank, or else one that is NaN or a probability with a sign.
     fn best(elements: &[Self], selection: &Selection) -> Self;
 }
 
@@ -60,15 +60,20 @@ macro_rules! element {
             }
 
             /// Compares whole numbers that rise with the rank, since their maximum vectorises.
-            /// They count from the lowest valid rank, so anything below it wraps to the top.
             #[inline(always)]
             fn best(elements: &[Self], selection: &Selection) -> Self {
                 const SIGN: $bits = 1 << (<$bits>::BITS - 1);
-                let flip = |bits: $bits| bits ^ if bits & SIGN == 0 { 0 } else { !SIGN };
-                let negate = if selection.rank(1.0) < 0.0 { SIGN } else { 0 };
-                let lowest = if selection.is_linear() { 0 } else { <$float>::INFINITY.to_bits() };
-                let lowest = flip(SIGN | lowest);
                 let mut highest = 0;
+                if selection.is_linear() {
+                    for &element in elements {
+                        highest = <$bits>::from_le_bytes(element).max(highest);
+                    }
+                    return highest.to_le_bytes();
+                }
+                // They count from minus infinity, so the NaNs below it wrap to the top.
+                let flip = |bits: $bits| bits ^ if bits & SIGN == 0 { 0 } else { !SIGN };
+                let lowest = flip(<$float>::NEG_INFINITY.to_bits());
+                let negate = if selection.rank(1.0) < 0.0 { SIGN } else { 0 };
                 for &element in elements {
                     let key = flip(<$bits>::from_le_bytes(element) ^ negate);
                     highest = key.wrapping_sub(lowest).max(highest);
@@ -85,9 +90,13 @@ element!(u64, f64, |value| value as f32);
 #[inline(always)]
 fn best_rank<E: Element>(elements: &[E], selection: &Selection) -> f32 {
     let best = selection.rank(E::best(elements, selection).value());
-    // A negative f64 can round to a valid -0, and must not hide the rest.
-    let rounded = best.to_bits() == (-0f32).to_bits() && selection.is_linear();
-    if rounded { elements.iter().map(|element| element.value()).fold(0.0, f32::max) } else { best }
+    if best.to_bits() != (-0f32).to_bits() || !selection.is_linear() {
+        return best;
+    }
+    // -0 has a sign but is a valid probability, and must not hide the rest.
+    let values = elements.iter().map(|element| element.value());
+    let invalid = values.clone().find(|&value| !selection.is_valid(value));
+    invalid.unwrap_or_else(|| values.fold(0.0, f32::max))
 }
 
 impl Columns {
@@ -118,7 +127,9 @@ impl Columns {
                 continue;
             }
             for (part, first) in block.chunks(PART).zip((nth * BLOCK..).step_by(PART)) {
-                if <&[E; PART]>::try_from(part).is_ok_and(|all| best_rank(all, selection) < floor) {
+                if let Ok(whole) = <&[E; PART]>::try_from(part)
+                    && best_rank(whole, selection) < floor
+                {
                     continue;
                 }
                 let ranks = part.iter().map(|element| selection.rank(element.value()));
@@ -156,7 +167,8 @@ mod tests {
             let shift = if scale == Scale::Probability { 0.0 } else { 40.0 * rng.f64() };
             let length = [2, BLOCK, rng.usize(2..3 * BLOCK)][rng.usize(..3)];
             let mut row: Vec<_> = (0..length).map(|_| 30.0 * rng.f64().powi(90) - shift).collect();
-            (row[0], row[rng.usize(1..length)]) = (0.5, odd[rng.usize(..odd.len())]);
+            (0..2).for_each(|_| row[rng.usize(..length)] = odd[rng.usize(..odd.len())]);
+            row[0] = 0.5;
             let (bytes, scores): (Vec<_>, Vec<_>) =
                 row.iter().map(|&score| encode(score, element_type)).unzip();
 
