@@ -28,7 +28,7 @@ impl Tag {
         Self { part_of_speech, detail, conjugation_type, conjugation_form }
     }
 
-    fn fields(&self) -> [&str; 4] {
+    pub(crate) fn fields(&self) -> [&str; 4] {
         [&self.part_of_speech, &self.detail, &self.conjugation_type, &self.conjugation_form]
     }
 

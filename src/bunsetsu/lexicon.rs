@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 use rustc_hash::FxHashMap;
 
 use super::proposals::Initials;
-use super::rows::Row;
+use super::rows::{self, Row};
 use super::{Class, Classes, Cost};
 use crate::Result;
 use crate::model::container::{Reader, Writer, damaged, ensure};
@@ -131,22 +131,36 @@ pub(crate) struct Description<'a> {
 }
 
 impl<'a> Description<'a> {
+    /// Of a lexicon's word or an unknown one, given its folded spelling.
     #[inline]
-    pub(crate) fn write_reading(&self, reading: &mut String) {
-        self.head.clone_into(reading);
-        self.sounded.chars().for_each(|c| reading.push(script::to_hiragana(c)));
+    pub(crate) fn of(entry: Option<(&'a Lexicon, u32)>, spelling: &'a str) -> Self {
+        let Some((lexicon, word)) = entry else {
+            return Self { sounded: rows::readable(spelling), stem: spelling, ..Self::default() };
+        };
+        let lines = &lexicon.descriptions[lexicon.description_starts[word as usize] as usize..];
+        Self::decode(lines, spelling).unwrap_or_default()
     }
 
+    /// Uses `room` only if the reading has to be put together.
     #[inline]
-    pub(crate) fn write_lemma(&self, lemma: &mut String) {
-        self.stem.clone_into(lemma);
-        lemma.push_str(self.tail);
+    pub(crate) fn reading<'r>(&'r self, room: &'r mut String) -> &'r str {
+        if self.sounded.is_empty() {
+            return self.head;
+        }
+        self.head.clone_into(room);
+        self.sounded.chars().for_each(|c| room.push(script::to_hiragana(c)));
+        room
     }
 
-    fn reading(&self) -> String {
-        let mut reading = String::new();
-        self.write_reading(&mut reading);
-        reading
+    /// The same for the lemma.
+    #[inline]
+    pub(crate) fn lemma<'r>(&'r self, room: &'r mut String) -> &'r str {
+        if self.tail.is_empty() {
+            return self.stem;
+        }
+        self.stem.clone_into(room);
+        room.push_str(self.tail);
+        room
     }
 
     /// Reads the first line of `lines`, which [`encode`] wrote.
@@ -253,23 +267,16 @@ impl Lexicon {
         self.spellings.probability(word, &self.priors)
     }
 
-    /// Describes a word, given its folded spelling.
-    #[inline]
-    pub(crate) fn describe<'a>(&'a self, word: u32, spelling: &'a str) -> Description<'a> {
-        let lines = &self.descriptions[self.description_starts[word as usize] as usize..];
-        Description::decode(lines, spelling).unwrap_or_default()
-    }
-
-    /// Starts the first of the two loads that [`Self::describe`] waits for.
-    pub(crate) fn prefetch_description_start(&self, word: u32) {
-        prefetch(&self.description_starts, word as usize);
-    }
-
-    /// Starts the second.
-    pub(crate) fn prefetch_description(&self, word: u32) {
-        let start = self.description_starts[word as usize] as usize;
-        prefetch(self.descriptions.as_bytes(), start);
-        prefetch(self.descriptions.as_bytes(), start + 32);
+    /// Starts loading the descriptions of some lexicons' words. Each takes two loads in turn.
+    pub(crate) fn prefetch_descriptions<'a>(words: impl Iterator<Item = (&'a Self, u32)> + Clone) {
+        for (lexicon, word) in words.clone() {
+            prefetch(&lexicon.description_starts, word as usize);
+        }
+        for (lexicon, word) in words {
+            let start = lexicon.description_starts[word as usize] as usize;
+            prefetch(lexicon.descriptions.as_bytes(), start);
+            prefetch(lexicon.descriptions.as_bytes(), start + 32);
+        }
     }
 
     /// Built at first use, which takes about a second for the built-in model.
@@ -281,8 +288,14 @@ impl Lexicon {
                 if words.is_empty() {
                     return;
                 }
-                let read =
-                    |word| (word, self.describe(word, spelling).reading(), self.probability(word));
+                let read = |word| {
+                    let description = Description::of(Some((self, word)), spelling);
+                    (
+                        word,
+                        description.reading(&mut String::new()).to_owned(),
+                        self.probability(word),
+                    )
+                };
                 let words: Vec<(u32, String, f32)> = words.map(read).collect();
                 let total: f32 = words.iter().map(|word| word.2).sum();
                 // Digits, letters and signs are typed as themselves.
@@ -400,10 +413,9 @@ mod tests {
         ];
         for (spelling, reading, lemma) in words {
             let line = encode(&Entry { spelling, reading, lemma, category: "人", rule });
-            let (found, mut found_lemma) =
-                (Description::decode(&line, spelling).unwrap(), "x".into());
-            found.write_lemma(&mut found_lemma);
-            assert_eq!([&*found.reading(), &found_lemma, found.category], [reading, lemma, "人"]);
+            let found = Description::decode(&line, spelling).unwrap();
+            assert_eq!(found.reading(&mut "stale".into()), reading);
+            assert_eq!((found.lemma(&mut "stale".into()), found.category), (lemma, "人"));
         }
     }
 }

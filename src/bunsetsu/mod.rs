@@ -5,6 +5,7 @@ pub(crate) mod baseline;
 mod classes;
 pub(crate) mod formation;
 pub(crate) mod lexicon;
+mod morpheme;
 mod occurrences;
 pub(crate) mod proposals;
 pub(crate) mod rows;
@@ -15,6 +16,7 @@ pub(crate) mod viterbi;
 pub(crate) use classes::{Class, Classes, Tag};
 use formation::{CHAINS, Formation};
 use lexicon::Lexicon;
+pub(crate) use morpheme::Morpheme;
 
 use crate::Result;
 use crate::model::container::{Format, Reader, Writer};

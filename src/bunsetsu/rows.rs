@@ -73,9 +73,13 @@ impl Row {
 }
 
 /// How folded text is read, or nothing if it has kanji.
-pub(crate) fn sound(text: &str) -> String {
-    let readable = !text.chars().any(|c| Script::of(c) == Script::Kanji);
-    if readable { text.chars().map(script::to_hiragana).collect() } else { String::new() }
+fn sound(text: &str) -> String {
+    readable(text).chars().map(script::to_hiragana).collect()
+}
+
+/// The text, or nothing if it has kanji.
+pub(super) fn readable(text: &str) -> &str {
+    if text.chars().any(|c| Script::of(c) == Script::Kanji) { "" } else { text }
 }
 
 /// Jumandic files common nouns under `カテゴリ:`, and names under their own keys.

@@ -96,6 +96,11 @@ pub(crate) fn parse(
 }
 
 impl Chart {
+    /// How many items it has room for.
+    pub(crate) fn capacity(&self) -> usize {
+        self.items.capacity()
+    }
+
     #[inline(always)]
     fn parse(
         &mut self,
@@ -129,10 +134,16 @@ impl Chart {
                 continue;
             }
             unfinished = unfinished.filter(|_| input.may_continue);
-            // The pair's costs load while the known words are added.
+            // The pair's costs load while the known words are added. A closure here would not be
+            // compiled for the vector instructions.
             let letter = self.letters[at];
-            let before = unfinished
-                .map(|lanes| (lanes, grammar.formation.extend(self.letters[at - 1], letter)));
+
+            let before = match unfinished {
+                Some(lanes) => {
+                    Some((lanes, grammar.formation.extend(self.letters[at - 1], letter)))
+                }
+                None => None,
+            };
             self.alive.clear();
             // Inside a likely word, what lies ahead is already cheaper than starting afresh.
             let overtaken = self.positions[at].best > self.best_ahead(at) + width / 2
@@ -202,11 +213,17 @@ impl Chart {
     fn add_known_words(&mut self, grammar: &Grammar, indexes: &[&Index], start: usize, width: u32) {
         let first = self.items.len();
         for &Occurrence { ref rules, length, index, .. } in self.occurrences.at(start) {
-            let item = |id| {
+            for id in rules.clone() {
                 let Rule { class, cost } = indexes[usize::from(index)].rule(id);
-                Item { cost: cost.0.into(), next: NONE, length, class, index, rule: id }
-            };
-            self.items.extend(rules.clone().map(item));
+                self.items.push(Item {
+                    cost: cost.0.into(),
+                    next: NONE,
+                    length,
+                    class,
+                    index,
+                    rule: id,
+                });
+            }
         }
         // No branch here depends on a connection's cost, so their loads overlap.
         for id in first..self.items.len() {

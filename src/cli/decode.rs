@@ -98,3 +98,26 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     }
     Ok(if report.failed() { ExitCode::FAILURE } else { ExitCode::SUCCESS })
 }
+
+#[cfg(test)]
+mod tests {
+    use clap::{Args as _, FromArgMatches};
+
+    use super::Args;
+    use crate::Engine;
+    use crate::api::Segment;
+
+    #[test]
+    fn the_default_flags_let_plain_text_take_the_short_way() {
+        let command = Args::augment_args(clap::Command::new("decode"));
+        let args =
+            Args::from_arg_matches(&command.get_matches_from(["decode", "-omecab"])).unwrap();
+        let mut config = args.options.config(None).unwrap();
+        args.output.ask_for_what_it_prints(&mut config);
+        let decoder = Engine::new().decoder(&config).unwrap();
+        assert_eq!(
+            decoder.with_morphemes(&Segment::from_text("猫だ"), |_, words| words.len()),
+            Some(2)
+        );
+    }
+}

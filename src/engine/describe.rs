@@ -8,8 +8,8 @@ use super::spare;
 use crate::align;
 use crate::api::{Alternative, Bunsetsu, Character, Score, Span, Unit, Word};
 use crate::budget::Budget;
-use crate::bunsetsu::lexicon::Lexicon;
-use crate::bunsetsu::{Grammar, rows};
+use crate::bunsetsu::Grammar;
+use crate::bunsetsu::lexicon::{Description, Lexicon};
 use crate::lattice::{Origin, Symbol};
 use crate::search::{Parse, Scorer, Source, Token};
 use crate::{Result, script};
@@ -55,9 +55,6 @@ impl<'a> Describer<'a> {
         budget: &mut Budget,
     ) -> Result<Alternative> {
         let config = &self.plan.config;
-        if !config.omit_words {
-            self.known_words(&parse.tokens, Lexicon::prefetch_description_start);
-        }
         let mut steps = self.steps(parse);
         let mut alternative =
             Alternative { score: Some(self.score(parse)), ..Alternative::default() };
@@ -162,16 +159,10 @@ impl<'a> Describer<'a> {
         Ok(())
     }
 
-    fn known_words(&self, tokens: &[Token], mut visit: impl FnMut(&Lexicon, u32)) {
-        for token in tokens {
-            if let Source::Lexicon { lexicon, word } = token.source {
-                visit(self.analyser.lexicon(lexicon), word);
-            }
-        }
-    }
-
     fn parsed_words(&self, grammar: &Grammar, tokens: &[Token], steps: &Steps) -> Vec<Word> {
-        self.known_words(tokens, Lexicon::prefetch_description);
+        Lexicon::prefetch_descriptions(
+            tokens.iter().filter_map(|token| self.analyser.entry(token.source)),
+        );
         let (mut words, mut offsets) = (spare::stale_words(tokens.len()), Offsets::default());
         for (word, token) in words.iter_mut().zip(tokens) {
             let Range { start, end } = steps.inside;
@@ -184,22 +175,16 @@ impl<'a> Describer<'a> {
             word.conjugation_form.clone_from(&tag.conjugation_form);
         }
         // By now the descriptions have arrived.
-        let mut folded = String::with_capacity(steps.text.len());
+        let (mut folded, mut room) = (String::with_capacity(64), String::with_capacity(64));
         for (word, token) in words.iter_mut().zip(tokens) {
             folded.clear();
             steps.symbols[token.steps.clone()].iter().for_each(|symbol| folded.push(symbol.folded));
             let spelling = token.written.as_ref().unwrap_or(&folded);
             word.unknown = token.source == Source::Unknown;
-            if let Source::Lexicon { lexicon, word: id } = token.source {
-                let description = self.analyser.lexicon(lexicon).describe(id, spelling);
-                description.write_reading(&mut word.reading);
-                description.write_lemma(&mut word.lemma);
-                description.category.clone_into(&mut word.category);
-            } else {
-                word.reading = rows::sound(spelling);
-                word.lemma.clone_from(spelling);
-                word.category.clear();
-            }
+            let description = Description::of(self.analyser.entry(token.source), spelling);
+            description.reading(&mut room).clone_into(&mut word.reading);
+            description.lemma(&mut room).clone_into(&mut word.lemma);
+            description.category.clone_into(&mut word.category);
         }
         words
     }

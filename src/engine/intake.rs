@@ -24,6 +24,8 @@ use crate::{Error, Result, script};
 
 /// A window ends after this many characters at a full stop, at any punctuation, and anywhere.
 const CUT_AFTER: [usize; 3] = [128, 192, 320];
+/// A segment of no more characters is one window.
+pub(super) const NEVER_CUT: usize = CUT_AFTER[0] + context::CHARACTERS;
 /// Positions that print nothing count as this share of a character.
 const EMPTY_POSITIONS_A_CHARACTER: usize = 8;
 

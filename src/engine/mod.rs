@@ -18,6 +18,7 @@ mod join;
 mod knowledge;
 mod limits;
 mod locator;
+mod morphemes;
 mod oracle;
 mod patterns;
 mod preference;

@@ -14,7 +14,7 @@ use crate::bunsetsu::{Grammar, baseline};
 use crate::script;
 use crate::search::{Language, Parse, Scorer, Source, Step, Token, Workspace};
 
-const STEPS_PER_CERTAIN_CHARACTER: usize = 64;
+pub(super) const STEPS_PER_CERTAIN_CHARACTER: usize = 64;
 
 /// A path, with the probability of each step and of the whole text, if they were asked for.
 struct Reading {

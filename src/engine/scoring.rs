@@ -3,6 +3,7 @@
 use super::decoder::Plan;
 use super::intake::{Kind, Window};
 use crate::api::Unit;
+use crate::bunsetsu::Grammar;
 use crate::ngram::{Ngram, Tokens};
 use crate::script::Script;
 use crate::search::{Beam, Language, Scorer};
@@ -33,15 +34,8 @@ impl Plan {
         let foreign = self.is_foreign(window);
         let wants_parse = !certain || !config.omit_words || !config.omit_confidence;
         let parses = wants_parse && !(foreign && window.lattice.unit == Unit::Word);
-        let analyser = Scorer {
-            grammar: parses.then(|| self.grammar()).flatten(),
-            user_words: self.user_words.as_ref().map(|words| &words.lexicon),
-            grammar_weight: 1.0,
-            kana: config.reading,
-            open_start: window.open_start,
-            open_end: window.open_end,
-            ..Scorer::default()
-        };
+        let grammar = parses.then(|| self.grammar()).flatten();
+        let analyser = self.analyser(grammar, window.open_start, window.open_end);
         if certain && window.kind == Kind::Text && self.corrects && self.profile.edits.is_none() {
             let reason =
                 "plain text is taken as certain; to correct it, name a profile such as ocr-text";
@@ -55,6 +49,23 @@ impl Plan {
             return Scorers { chooser: analyser, analyser };
         }
         Scorers { chooser: self.chooser(window, analyser, foreign, warnings), analyser }
+    }
+
+    pub(super) fn analyser<'a>(
+        &'a self,
+        grammar: Option<&'a Grammar>,
+        open_start: bool,
+        open_end: bool,
+    ) -> Scorer<'a> {
+        Scorer {
+            grammar,
+            user_words: self.user_words.as_ref().map(|words| &words.lexicon),
+            grammar_weight: 1.0,
+            kana: self.config.reading,
+            open_start,
+            open_end,
+            ..Scorer::default()
+        }
     }
 
     /// Whether a model of Japanese would only do harm.

@@ -18,7 +18,7 @@ mod tests;
 mod trellis;
 
 pub(crate) use language::Language;
-pub(crate) use paths::{Parse, Source, Step, Token};
+pub(crate) use paths::{Parse, Source, Step, Token, join_split_runs};
 
 use crate::Result;
 use crate::budget::Budget;
@@ -68,6 +68,14 @@ impl<'a> Scorer<'a> {
         (Source::Lexicon { lexicon, word }, homophone.map(|(_, spelling)| spelling.to_owned()))
     }
 
+    /// The lexicon that has a word, and its number there.
+    pub(crate) fn entry(&self, source: Source) -> Option<(&'a Lexicon, u32)> {
+        match source {
+            Source::Lexicon { lexicon, word } => Some((self.lexicon(lexicon), word)),
+            Source::Unknown => None,
+        }
+    }
+
     pub(crate) fn index(&self, lexicon: &'a Lexicon) -> &'a Index {
         if self.kana { &lexicon.readings().index } else { &lexicon.spellings }
     }
@@ -103,7 +111,6 @@ pub(crate) struct Workspace {
     trellis: trellis::Trellis,
     queues: beam::Queues,
     column: column::Scratch,
-    inputs: Vec<viterbi::Input>,
     chart: viterbi::Chart,
 }
 
@@ -119,9 +126,7 @@ pub(crate) struct Search<'a> {
 impl Workspace {
     /// Whether some unusual lattice left it too large to be worth keeping.
     pub(crate) fn is_bloated(&self) -> bool {
-        self.trellis.edges.capacity()
-            + self.trellis.prefixes.capacity()
-            + 8 * self.inputs.capacity()
+        self.trellis.edges.capacity() + self.trellis.prefixes.capacity() + self.chart.capacity()
             > 1 << 19
     }
 

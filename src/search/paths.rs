@@ -26,27 +26,35 @@ pub(crate) struct Parse {
     pub(super) edges: Vec<(u32, f32)>,
 }
 
+/// Makes one word of those that meet inside a number or a run of Latin letters. A grammar of
+/// Japanese knows too little of either to be trusted to divide them.
+///
+/// `around` gives the characters before and at a step, unless a space parts them.
+pub(crate) fn join_split_runs(
+    tokens: &mut Vec<Token>,
+    around: impl Fn(usize) -> Option<[char; 2]>,
+) {
+    let alike = |pair: [char; 2]| {
+        pair.iter().all(char::is_ascii_digit) || pair.iter().all(char::is_ascii_alphabetic)
+    };
+    tokens.dedup_by(|next, word| {
+        let joins = word.steps.end == next.steps.start
+            && word.written.is_none()
+            && around(next.steps.start).is_some_and(alike);
+        if joins {
+            word.class = if next.steps.len() > word.steps.len() { next.class } else { word.class };
+            (word.steps.end, word.source) = (next.steps.end, Source::Unknown);
+        }
+        joins
+    });
+}
+
 impl Parse {
-    /// Makes one word of those that meet inside a number or a run of Latin letters. A grammar of
-    /// Japanese knows too little of either to be trusted to divide them.
     pub(crate) fn join_split_runs(&mut self, lattice: &Lattice) {
         let steps = &self.steps;
-        let splits_run = |at: usize| {
-            let [before, after] = [at - 1, at].map(|at| lattice.symbol(steps[at].symbol).folded);
-            let alike = before.is_ascii_digit() && after.is_ascii_digit()
-                || before.is_ascii_alphabetic() && after.is_ascii_alphabetic();
-            alike && !lattice.follows_space(steps[at].arc, steps[at].symbol)
-        };
-        self.tokens.dedup_by(|next, word| {
-            let joins = word.steps.end == next.steps.start
-                && word.written.is_none()
-                && splits_run(next.steps.start);
-            if joins {
-                word.class =
-                    if next.steps.len() > word.steps.len() { next.class } else { word.class };
-                (word.steps.end, word.source) = (next.steps.end, Source::Unknown);
-            }
-            joins
+        join_split_runs(&mut self.tokens, |at| {
+            let parted = lattice.follows_space(steps[at].arc, steps[at].symbol);
+            (!parted).then(|| [at - 1, at].map(|at| lattice.symbol(steps[at].symbol).folded))
         });
     }
 

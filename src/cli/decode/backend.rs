@@ -85,6 +85,14 @@ impl Session {
         Ok(&mut self.channels[at].1)
     }
 
+    /// `None` with a server.
+    pub(super) fn local_decoder(&mut self, implied: &Implied) -> Result<Option<&Decoder>> {
+        Ok(match self.channel(implied)? {
+            Channel::Local(decoder) => Some(decoder),
+            Channel::Remote(..) => None,
+        })
+    }
+
     /// Lets a server start on a segment whose result is asked for later.
     pub(super) fn send(&mut self, implied: &Implied, segment: &mut Segment) -> Result<()> {
         if let Channel::Remote(feed, _) = self.channel(implied)? {

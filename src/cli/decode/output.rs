@@ -3,10 +3,13 @@
 use std::io::{self, Write};
 
 use crate::api::{Config, SegmentResult};
+use crate::bunsetsu::Morpheme;
 use crate::formats::{
     Format, Record, cabocha, conllu, ctm, dependency_tree, knp, matches, mecab, nbest, ptb,
 };
 use crate::{Error, Result};
+
+type WordWriter = fn(&mut Vec<u8>, &[Morpheme]);
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Output {
@@ -79,6 +82,17 @@ impl Output {
             ));
         }
         Ok(())
+    }
+
+    /// Its writer, if all that it prints is words.
+    pub(super) fn word_writer(self) -> Option<WordWriter> {
+        match self {
+            Self::Mecab => Some(mecab::write_morphemes),
+            Self::Wakati => {
+                Some(|out, words| mecab::write_spaced(out, words.iter().map(|word| word.text)))
+            }
+            _ => None,
+        }
     }
 
     pub(super) fn write(

@@ -4,6 +4,7 @@ use super::backend::Session;
 use super::output::Output;
 use super::report::Message;
 use crate::api::SegmentResult;
+use crate::bunsetsu::Morpheme;
 use crate::cli::input::Item;
 use crate::cli::parallel::Batch;
 use crate::formats::{Entry, Record, layout};
@@ -83,6 +84,11 @@ impl Worker {
         outcome.position = position;
         let written = match entry {
             Entry::Record(record) => {
+                outcome.segments += 1;
+                let last_text = last_text.get_or_insert_default();
+                if self.print_words(&record, last_text, &mut outcome.output)? {
+                    return Ok(());
+                }
                 let result = self.result(&record)?;
                 let place = || match record.line {
                     Some(line) => format!("{file}: line {line}: segment {:?}", result.id),
@@ -94,8 +100,7 @@ impl Worker {
                 outcome.messages.extend(
                     result.error.as_ref().map(|e| Message::error(place(), e.message.clone())),
                 );
-                outcome.segments += 1;
-                result.text().clone_into(last_text.get_or_insert_default());
+                result.text().clone_into(last_text);
                 let written = self.output.write(&mut outcome.output, &record, &result);
                 engine::recycle(result);
                 written
@@ -112,6 +117,22 @@ impl Worker {
             Entry::Unparsed(_) => Ok(()),
         };
         written.map_err(|error| Error::io("--output", error))
+    }
+
+    /// Prints a line of plain text without making a result of it, if that can be done.
+    fn print_words(
+        &mut self,
+        record: &Record,
+        last_text: &mut String,
+        out: &mut Vec<u8>,
+    ) -> Result<bool> {
+        let Some(write) = self.output.word_writer() else { return Ok(false) };
+        let decoder = self.session.local_decoder(&record.implied)?;
+        let print = |text: &str, words: &[Morpheme]| {
+            text.clone_into(last_text);
+            write(out, words);
+        };
+        Ok(decoder.and_then(|decoder| decoder.with_morphemes(&record.segment, print)).is_some())
     }
 
     fn result(&mut self, record: &Record) -> Result<SegmentResult> {
