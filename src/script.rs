@@ -50,27 +50,38 @@ pub(crate) fn single(text: &str) -> Option<char> {
 /// Folds the characters that make up nearly all Japanese text without a table look-up.
 #[inline]
 pub(crate) fn fold_common(c: char) -> Option<char> {
-    match c {
-        '\u{4e00}'..='\u{9fff}' | 'ぁ'..='ゖ' | 'ァ'..='ヾ' | '\0'..='~' | '、'..='〗' => {
-            Some(c)
-        }
-        '！'..='～' => char::from_u32(c as u32 - ('！' as u32 - '!' as u32)),
-        _ => None,
+    // Scripts alternate too often for a branch on each range.
+    let within = |first: char, last: char| {
+        (c as u32).wrapping_sub(first as u32) <= last as u32 - first as u32
+    };
+    let kana = within('ぁ', 'ゖ') | within('ァ', 'ヾ');
+    if within('\u{4e00}', '\u{9fff}') | kana | within('\0', '~') | within('、', '〗') {
+        return Some(c);
     }
+    within('！', '～').then(|| char::from((c as u32 - ('！' as u32 - '!' as u32)) as u8))
 }
 
 /// Splits text into characters, each with the marks that combine with it.
-#[inline]
-pub(crate) fn clusters(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        let mut end = text.chars().next()?.len_utf8();
-        while let Some(mark) = text[end..].chars().next().filter(|&c| combines(c)) {
+pub(crate) fn clusters(text: &str) -> impl Iterator<Item = &str> {
+    Clusters(text)
+}
+
+/// A named type, since the compiler does not inline the same as a closure.
+struct Clusters<'a>(&'a str);
+
+impl<'a> Iterator for Clusters<'a> {
+    type Item = &'a str;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<&'a str> {
+        let mut end = self.0.chars().next()?.len_utf8();
+        while let Some(mark) = self.0[end..].chars().next().filter(|&c| combines(c)) {
             end += mark.len_utf8();
         }
-        let (cluster, rest) = text.split_at(end);
-        text = rest;
+        let cluster;
+        (cluster, self.0) = self.0.split_at(end);
         Some(cluster)
-    })
+    }
 }
 
 /// Whether the character attaches to the one before it.
@@ -82,6 +93,7 @@ pub(crate) fn combines(c: char) -> bool {
 }
 
 /// Katakana as hiragana; anything else as it is.
+#[inline]
 pub(crate) fn to_hiragana(c: char) -> char {
     match c {
         'ァ'..='ヶ' => char::from_u32(c as u32 - 0x60).unwrap_or(c),

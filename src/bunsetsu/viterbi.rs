@@ -137,7 +137,6 @@ impl Chart {
             // The pair's costs load while the known words are added. A closure here would not be
             // compiled for the vector instructions.
             let letter = self.letters[at];
-
             let before = match unfinished {
                 Some(lanes) => {
                     Some((lanes, grammar.formation.extend(self.letters[at - 1], letter)))
@@ -320,6 +319,7 @@ impl Chart {
     }
 
     /// The items keep no back pointers: the few on the best path find their predecessors again.
+    #[inline(always)]
     fn trace_back(&self, classes: &Classes, text: &[Input], open_end: bool) -> Vec<Word> {
         let score = |item: &Item| item.cost as f32 / -Cost::PER_NAT;
         let whole = chain(&self.items, self.positions[text.len()].first)

@@ -13,7 +13,7 @@ use std::time::Duration;
 use self::backend::{Backend, Session};
 use self::output::Output;
 use self::report::Report;
-use self::worker::Worker;
+use self::worker::{Buffers, Worker};
 use super::{input, options, parallel, remote, wrong_usage};
 use crate::{Error, Result};
 
@@ -79,8 +79,10 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
     let items = input.items(&config, output.page())?.map(sized);
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let (backend, config) = (Arc::new(backend), Arc::new(config));
+    let buffers = Buffers::default();
     let worker = || {
-        let mut worker = Worker::new(Session::new(backend.clone(), config.clone()), output);
+        let session = Session::new(backend.clone(), config.clone());
+        let mut worker = Worker { session, output, buffers: buffers.clone() };
         move |batch| worker.run(batch)
     };
 
@@ -92,6 +94,7 @@ pub(super) fn run(args: Args) -> Result<ExitCode> {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => break,
             written => written.map_err(|error| Error::io("standard output", error))?,
         }
+        buffers.give_back(outcome.output);
         outcome.messages.into_iter().for_each(|message| report.say(message));
         report.advance(outcome.segments, outcome.position);
         outcome.fatal.map_or(Ok(()), Err)?;

@@ -1,5 +1,7 @@
 //! Turns a batch of entries into output and messages.
 
+use std::sync::{Arc, Mutex, PoisonError};
+
 use super::backend::Session;
 use super::output::Output;
 use super::report::Message;
@@ -9,8 +11,6 @@ use crate::cli::input::Item;
 use crate::cli::parallel::Batch;
 use crate::formats::{Entry, Record, layout};
 use crate::{Error, Result, engine};
-
-const MOST_RESERVED: usize = 4 << 20;
 
 /// What became of a batch.
 #[derive(Default)]
@@ -23,27 +23,38 @@ pub(super) struct Outcome {
     pub(super) fatal: Option<Error>,
 }
 
+/// Output buffers that have been printed. New ones would cost a page fault for every few lines.
+#[derive(Clone, Default)]
+pub(super) struct Buffers(Arc<Mutex<Vec<Vec<u8>>>>);
+
+impl Buffers {
+    const LARGEST: usize = 4 << 20;
+
+    fn take(&self) -> Vec<u8> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default()
+    }
+
+    pub(super) fn give_back(&self, mut buffer: Vec<u8>) {
+        buffer.clear();
+        buffer.shrink_to(Self::LARGEST);
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(buffer);
+    }
+}
+
 pub(super) struct Worker {
-    session: Session,
-    output: Output,
-    /// The bytes that the last batch printed for each item, to size the next one's buffer.
-    bytes_an_item: usize,
+    pub(super) session: Session,
+    pub(super) output: Output,
+    pub(super) buffers: Buffers,
 }
 
 impl Worker {
-    pub(super) fn new(session: Session, output: Output) -> Self {
-        Self { session, output, bytes_an_item: 0 }
-    }
-
     /// The last segment's text is carried to the next batch, whose first may continue it.
     pub(super) fn run(&mut self, batch: Batch<Item, String>) -> Outcome {
         let Batch { items, carried, to_carry } = batch;
-        let (mut outcome, mut last_text) = (Outcome::default(), None);
-        let count = items.len();
-        outcome.output.reserve((count * self.bytes_an_item * 5 / 4).min(MOST_RESERVED));
+        let mut outcome = Outcome { output: self.buffers.take(), ..Outcome::default() };
+        let mut last_text = None;
         outcome.fatal = self.decode(items, || carried.wait(), &mut last_text, &mut outcome).err();
         to_carry.get_or_init(|| last_text.unwrap_or_else(|| carried.wait().clone()));
-        self.bytes_an_item = outcome.output.len() / count.max(1);
         outcome
     }
 
