@@ -152,6 +152,12 @@ impl Trie {
         None
     }
 
+    #[inline(always)]
+    pub(crate) fn prefetch_node(&self, node: u32) {
+        prefetch(&self.nodes, node as usize);
+        prefetch(&self.nodes, node as usize + 1);
+    }
+
     /// Starts the first of the two loads that [`Self::child`] waits for.
     #[inline(always)]
     pub(crate) fn prefetch_slot(&self, node: u32, label: char) {
@@ -169,9 +175,7 @@ impl Trie {
         let slot = select_unpredictable(few, 0, slot);
         let hashed = (self.table[slot] ^ tag).min(self.table[self.after(slot)] ^ tag);
         let hashed = select_unpredictable(children.contains(&hashed), hashed, Self::ROOT);
-        let child = select_unpredictable(few, children.end, hashed) as usize;
-        prefetch(&self.nodes, child);
-        prefetch(&self.nodes, child + 1);
+        self.prefetch_node(select_unpredictable(few, children.end, hashed));
     }
 
     pub(crate) fn walk(&self, node: u32, labels: impl IntoIterator<Item = char>) -> Option<u32> {

@@ -5,6 +5,7 @@ use crate::trie::Trie;
 
 /// How far a word may reach on either side of the gap.
 pub(crate) const REACH: usize = 10;
+const BATCH: usize = 32;
 
 /// Every two-character start of a word as (second, first, node), sorted: the trie read backwards
 /// for one step, so that a gap at the start of a word needs no walk over the whole alphabet.
@@ -63,19 +64,37 @@ impl Lexicon {
                 (node, length) = (child, length + 1);
             }
         };
-        if let [second, rest @ ..] = after {
-            for &(_, first, node) in
-                self.initials.get_or_init(|| Initials::new(trie)).before(*second)
-            {
-                follow(first, node, 2, rest);
+        let mut follow_all = |nodes: &mut dyn Iterator<Item = (char, u32)>,
+                              length,
+                              rest: &[char]| {
+            // The walks are many and short, so their first steps load together.
+            let mut batch = [('\0', Trie::ROOT); BATCH];
+            loop {
+                let count =
+                    batch.iter_mut().zip(&mut *nodes).map(|(slot, next)| *slot = next).count();
+                batch[..count].iter().for_each(|&(_, node)| trie.prefetch_node(node));
+                for &(_, node) in &batch[..count] {
+                    rest.first().inspect(|&&next| trie.prefetch_slot(node, next));
+                    if length >= shortest {
+                        self.spellings.prefetch_rule(trie.value(node));
+                    }
+                }
+                batch[..count].iter().for_each(|&(first, node)| follow(first, node, length, rest));
+                if count < BATCH {
+                    break;
+                }
             }
+        };
+        if let [second, rest @ ..] = after {
+            let initials = self.initials.get_or_init(|| Initials::new(trie)).before(*second);
+            follow_all(&mut initials.iter().map(|&(_, first, node)| (first, node)), 2, rest);
         }
         for length in 1..=before.len().min(REACH) {
             if let Some(node) =
                 trie.walk(Trie::ROOT, before[before.len() - length..].iter().copied())
             {
-                trie.children(node)
-                    .for_each(|child| follow(trie.label(child), child, length + 1, after));
+                let mut children = trie.children(node).map(|child| (trie.label(child), child));
+                follow_all(&mut children, length + 1, after);
             }
         }
     }

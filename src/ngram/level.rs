@@ -9,6 +9,8 @@ use crate::{Error, Result};
 pub(super) const TOKEN_BITS: u32 = 20;
 pub(super) const INDEX_BITS: u32 = 28;
 const TOKEN_SHIFT: u32 = 64 - TOKEN_BITS;
+/// How many parts a round of searching divides its range into.
+const WAYS: u32 = 8;
 
 /// An n-gram before packing. A level's rows are sorted by parent, then token.
 #[derive(Debug, Clone, Copy)]
@@ -86,21 +88,30 @@ impl Level {
         !self.children(index).is_empty() || self.entries[index as usize] as u8 != self.backoffs.zero
     }
 
+    /// Each round reads several entries at once, where a binary search would wait for each.
     #[inline]
     pub(super) fn find(&self, siblings: Range<u32>, token: u32) -> Option<u32> {
-        // Tokens are distinct and rising, so the common ones, with low ids, are near the front.
-        let end = siblings.end.min(siblings.start + token + 1);
-        let entries = &self.entries[siblings.start as usize..end as usize];
-        let found = entries.binary_search_by_key(&u64::from(token), |entry| entry >> TOKEN_SHIFT);
-        found.ok().map(|nth| siblings.start + nth as u32)
+        let (mut start, mut count) = (siblings.start, siblings.len() as u32);
+        while count > 1 {
+            let stride = count.div_ceil(WAYS);
+            let last = start + count - 1;
+            let mut passed = 0;
+            for way in 1..WAYS {
+                let probe = start + way * stride;
+                passed += u32::from((probe <= last) & (self.token(probe.min(last)) <= token));
+            }
+            start += passed * stride;
+            count = stride.min(last + 1 - start);
+        }
+        (count == 1 && self.token(start) == token).then_some(start)
     }
 
-    /// Starts loading where [`Self::find`] begins.
+    /// Starts loading what the first round of [`Self::find`] reads.
     #[inline]
     pub(super) fn prefetch(&self, siblings: Range<u32>) {
-        let Range { start, end } = siblings;
-        for index in [start, start.midpoint(end), end] {
-            prefetch(&self.entries, index as usize);
+        let stride = siblings.len().div_ceil(WAYS as usize);
+        for way in 0..=WAYS as usize {
+            prefetch(&self.entries, siblings.start as usize + way * stride);
         }
     }
 
