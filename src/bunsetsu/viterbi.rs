@@ -274,6 +274,10 @@ impl Chart {
                     .min(((cost - base) as i32 + i32::from(row[chain].0)) << LENGTH_BITS);
             }
         }
+        // A small grammar leaves some lanes without a chain.
+        for (chain, value) in entering.iter_mut().enumerate() {
+            *value = if chain < grammar.formation.classes.len() { *value } else { DEAD };
+        }
         let step = |from: &[i32; CHAINS], costs: &[u16; CHAINS], best: &mut [i32; CHAINS]| {
             for chain in 0..CHAINS {
                 best[chain] =

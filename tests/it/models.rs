@@ -184,3 +184,12 @@ fn tune_learns_a_recognizers_habit() {
     );
     assert_eq!(succeed(&["decode", "--profile", &profile], "手紙菱書いた"), "手紙を書いた\n");
 }
+
+/// Fuzzing made this grammar. It has fewer word-formation chains than the parser has lanes, and
+/// the unused lanes are the cheapest.
+#[test]
+fn unused_chains_take_no_part_in_parsing() {
+    let (model, text) = (fixture("cheap-unused-chains.gsm"), "ねこがはしる\n猫が走るA1𠮷。\n");
+    let words = succeed(&["decode", "--model", &model, "--output", "wakati"], text);
+    assert_eq!(words.replace(' ', ""), text);
+}
