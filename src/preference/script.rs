@@ -158,11 +158,11 @@ impl Script {
     fn failure(&self, error: &EvalAltResult) -> Error {
         match error.unwrap_inner() {
             EvalAltResult::ErrorTooManyOperations(_) => {
-                let limit = format_args!("{} operations", self.engine.max_operations());
+                let limit = format!("{} operations", self.engine.max_operations());
                 Error::limit("the script", limit, "--max-script-operations")
             }
             EvalAltResult::ErrorDataTooLarge(_, place) => {
-                let limit = format_args!("{} items", self.engine.max_array_size());
+                let limit = format!("{} items", self.engine.max_array_size());
                 Error::limit("a value", limit, "--max-script-operations").at(place)
             }
             EvalAltResult::ErrorStackOverflow(_) => {

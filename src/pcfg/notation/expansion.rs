@@ -81,7 +81,7 @@ impl Repeat {
             }
             digits => {
                 digits.parse().ok().filter(|&count| count <= limits.max_repeat).ok_or_else(|| {
-                    let what = format_args!("the repeat count {}", shorten(digits));
+                    let what = format!("the repeat count {}", shorten(digits));
                     file.locate(at, Error::limit(what, limits.max_repeat, "--max-repeat"))
                 })
             }
