@@ -44,7 +44,8 @@ pub(super) fn sausage() -> Sausage {
 pub(super) fn return_sausage(mut sausage: Sausage) {
     if sausage.choice_count() < MOST_ARCS {
         sausage.clear();
-        SAUSAGE.set(Some(sausage));
+        // A stream can be dropped while its thread ends.
+        let _ = SAUSAGE.try_with(|spare| spare.set(Some(sausage)));
     }
 }
 
