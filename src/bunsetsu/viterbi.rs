@@ -212,8 +212,13 @@ impl Chart {
     fn add_known_words(&mut self, grammar: &Grammar, indexes: &[&Index], start: usize, width: u32) {
         let first = self.items.len();
         for &Occurrence { ref rules, length, index, .. } in self.occurrences.at(start) {
+            let mut last_class = None;
             for id in rules.clone() {
                 let Rule { class, cost } = indexes[usize::from(index)].rule(id);
+                // A class's best rule comes first, and wins a tie.
+                if last_class.replace(class) == Some(class) {
+                    continue;
+                }
                 self.items.push(Item {
                     cost: cost.0.into(),
                     next: NONE,
@@ -238,6 +243,7 @@ impl Chart {
     /// Ends each unfinished word as if it were its likeliest completion.
     fn cut_words(&mut self, grammar: &Grammar, indexes: &[&Index], width: u32) {
         let end = self.positions.len() - 1 - AHEAD;
+        self.occurrences.unfinished.sort_unstable_by_key(|&(index, walk)| (walk.start, index));
         for nth in 0..self.occurrences.unfinished.len() {
             let (index, Walk { start, node }) = self.occurrences.unfinished[nth];
             let (index, start) = (indexes[usize::from(index)], start as usize);

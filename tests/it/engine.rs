@@ -44,6 +44,13 @@ fn numbers_names_latin_text_and_symbols_are_words() {
 }
 
 #[test]
+fn of_equally_likely_readings_the_first_is_given() {
+    let dictionary = json!({"text": "文節星,ぶんせつぼし\n文節星,ぶんせつせい"});
+    let result = decode(json!({"dictionaries": [dictionary]}), &Segment::from_text("文節星だ"));
+    assert_eq!(result.alternatives[0].words[0].reading, "ぶんせつぼし");
+}
+
+#[test]
 fn folded_text_is_matched_and_the_original_comes_back() {
     let text = "ｶﾞｲﾄﾞは㈱ＡＢＣの　𠮷田さん👩‍👩‍👧です\u{0}";
     let result = decode(json!({"characterSpans": true}), &Segment::from_text(text));
