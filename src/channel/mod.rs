@@ -5,6 +5,8 @@ pub(crate) mod learn;
 mod lookalike;
 mod recall;
 
+use std::fmt::Display;
+
 pub(crate) use edits::{Edits, Expander};
 pub(crate) use recall::{KnownLines, Recall};
 use serde::{Deserialize, Serialize};
@@ -90,7 +92,10 @@ impl Weights {
 }
 
 /// Takes each value with its name, least and most.
-pub(crate) fn check_ranges(table: &str, values: &[(&str, f32, f32, f32)]) -> Result<()> {
+pub(crate) fn check_ranges<T: PartialOrd + Display>(
+    table: &str,
+    values: &[(&str, T, T, T)],
+) -> Result<()> {
     match values.iter().find(|(_, value, least, most)| !(least..=most).contains(&value)) {
         Some((name, value, least, most)) => Err(Error::invalid(format!(
             "{table}.{name} is {value}; give a number from {least} to {most}"

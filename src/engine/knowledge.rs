@@ -89,7 +89,7 @@ impl Resources<'_> {
         let weight = given.weight.unwrap_or(1.0);
         crate::channel::check_ranges(
             "preferences",
-            &[("threshold", given.threshold as f32, 0.0, 1.0), ("weight", weight, 0.0, 100.0)],
+            &[("threshold", given.threshold, 0.0, 1.0), ("weight", weight.into(), 0.0, 100.0)],
         )?;
         (preferences.weight, preferences.beam) = (weight.into(), -given.threshold.ln());
         Ok(preferences)

@@ -262,3 +262,13 @@ fn explain_shows_the_choice_and_no_control_characters() {
             .contains("no segment has the id")
     );
 }
+
+#[test]
+fn a_threshold_just_outside_its_range_is_refused() {
+    for threshold in [1.0 + 1e-8, -1e-300] {
+        let config =
+            crate::support::message(serde_json::json!({"preferences": {"threshold": threshold}}));
+        let error = gstar::Engine::new().decoder(&config).unwrap_err();
+        assert!(error.to_string().starts_with("preferences.threshold is"), "{error}");
+    }
+}
