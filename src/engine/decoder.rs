@@ -1,6 +1,6 @@
 //! A config, checked and compiled.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::effort::Effort;
 use super::patterns::Patterns;
@@ -32,8 +32,8 @@ pub(super) struct Plan {
     pub(super) weights: Weights,
     /// Whether the text may differ from the recognizer's own.
     pub(super) corrects: bool,
-    /// Whether plain text is only divided into words.
-    pub(super) only_analyses: bool,
+    /// Whether plain text is only divided into words. Found at first use, since few callers ask.
+    pub(super) only_analyses: OnceLock<bool>,
     pub(super) user_words: Option<Arc<UserWords>>,
     pub(super) phrases: Option<Arc<Phrases>>,
     pub(super) adaptation: Option<Arc<Ngram>>,
@@ -75,7 +75,7 @@ impl Decoder {
             corrects: given.language != Some(0.0) && config.method() != Method::LeastBunsetsu,
             phrases: phrases(config, user_words.as_deref(), resources)?,
             adaptation: adaptation(config, &model, resources)?,
-            only_analyses: false,
+            only_analyses: OnceLock::new(),
             user_grammar: None,
             knowledge: super::Knowledge::new(config, resources)?,
             patterns: Patterns::of(config, resources)?,
@@ -96,7 +96,6 @@ impl Decoder {
         plan.prepare_syntax()?;
         plan.warnings.extend(plan.idle_options());
         plan.adopt_knowledge(resources)?;
-        plan.only_analyses = plan.only_analyses();
         Ok(Self(Arc::new(plan)))
     }
 

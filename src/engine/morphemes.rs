@@ -15,7 +15,7 @@ use crate::search::{Token, join_split_runs};
 
 impl Plan {
     /// Whether plain text is only divided into words. Any option not named here rules that out.
-    pub(super) fn only_analyses(&self) -> bool {
+    fn only_analyses(&self) -> bool {
         let given = &self.config;
         let harmless = Config {
             model: given.model.clone(),
@@ -53,7 +53,8 @@ impl Decoder {
         read: impl FnOnce(&str, &[Morpheme]) -> T,
     ) -> Option<T> {
         let plan = &*self.0;
-        let text = plain_line(segment).filter(|_| plan.only_analyses)?;
+        let text = plain_line(segment)
+            .filter(|_| *plan.only_analyses.get_or_init(|| plan.only_analyses()))?;
         let open = !plan.config.whole_sentences;
         let scorer = plan.analyser(plan.grammar(), open, open);
         let grammar = scorer.grammar?;
