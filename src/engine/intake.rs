@@ -87,10 +87,6 @@ struct Cutter {
 impl Cutter {
     /// The window's number of positions, once the context after it has arrived too.
     fn advance(&mut self, sausage: &Sausage) -> Option<usize> {
-        // Most lines are too short to be cut, and need no scan.
-        if sausage.text_bytes() + sausage.positions().len() < CUT_AFTER[0] {
-            return None;
-        }
         while let Some(position) = sausage.positions().get(self.scanned) {
             let label = sausage.label(&position.own);
             self.scanned += 1;
@@ -347,9 +343,6 @@ impl Intake {
     }
 
     fn own_text(&self, positions: std::ops::Range<usize>) -> String {
-        if self.kind == Some(Kind::Text) && self.unit == Unit::Character {
-            return self.sausage.plain_text(positions).to_owned();
-        }
         let mut text = String::with_capacity(3 * positions.len());
         for position in &self.sausage.positions()[positions] {
             script::append(&mut text, self.sausage.label(&position.own), self.unit);

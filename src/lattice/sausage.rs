@@ -52,11 +52,6 @@ impl Sausage {
         self.choices.len()
     }
 
-    /// The length of all the labels together.
-    pub(crate) fn text_bytes(&self) -> usize {
-        self.text.len()
-    }
-
     /// Empties it and keeps its memory.
     pub(crate) fn clear(&mut self) {
         self.positions.clear();
@@ -86,13 +81,6 @@ impl Sausage {
                 &self.text[first.0.start as usize..last.0.end as usize]
             }
         }
-    }
-
-    /// The labels of positions that all came from [`Self::add_text`], and so lie end to end.
-    pub(crate) fn plain_text(&self, positions: Range<usize>) -> &str {
-        let start =
-            |at: usize| self.parts.get(at).map_or(self.text.len(), |part| part.0.start as usize);
-        &self.text[start(positions.start)..start(positions.end)]
     }
 
     /// Stores a label without offering it.
@@ -165,10 +153,7 @@ impl Sausage {
             for choice in self.choices(position) {
                 rest.offer(self.parts(choice), choice.score);
             }
-            let own = match (position.evidence, rest.choices.last()) {
-                (Evidence::Nothing, Some(only)) => only.clone(),
-                _ => rest.store(self.parts(&position.own), position.own.score),
-            };
+            let own = rest.store(self.parts(&position.own), position.own.score);
             rest.close_position(own, position.evidence);
         }
         *self = Self { carried: self.carried, ..rest };
