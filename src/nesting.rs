@@ -27,6 +27,11 @@ pub(crate) fn parser() -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=HIGHEST as u64)
 }
 
+/// For a notation that gets exactly `max_nesting` levels.
+pub(crate) fn exceeded(max_nesting: usize) -> Error {
+    too_deep("the nesting", max_nesting, max_nesting)
+}
+
 /// `what` needs more `levels` than `max_nesting` gives it.
 pub(crate) fn too_deep(what: impl Display, levels: usize, max_nesting: usize) -> Error {
     if max_nesting < HIGHEST {

@@ -153,7 +153,7 @@ impl<'a> Reader<'a> {
     fn nested(&mut self, read: impl FnOnce(&mut Self) -> Result<Value>) -> Result<Value> {
         let most = self.limits.max_nesting;
         if self.depth == most {
-            return Err(self.locate(nesting::too_deep("the nesting", most, most)));
+            return Err(self.locate(nesting::exceeded(most)));
         }
         self.depth += 1;
         let value = read(self);

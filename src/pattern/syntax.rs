@@ -181,10 +181,7 @@ impl<'a> Parser<'a> {
         self.deepest += 1;
         let most = self.limits.max_nesting;
         if self.deepest > most {
-            return Err(Mistake {
-                at: self.at,
-                error: nesting::too_deep("the nesting", most, most),
-            });
+            return Err(Mistake { at: self.at, error: nesting::exceeded(most) });
         }
         Ok(())
     }

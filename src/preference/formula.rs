@@ -89,8 +89,7 @@ impl Parser<'_> {
     fn expression(&mut self, least: u8) -> Result<()> {
         self.depth += 1;
         if self.depth > self.max_nesting {
-            let most = self.max_nesting;
-            return Err(self.locate(nesting::too_deep("the nesting", most, most)));
+            return Err(self.locate(nesting::exceeded(self.max_nesting)));
         }
         self.operand()?;
         while let Some(operator) = self.rest.trim_start().chars().next() {

@@ -1,8 +1,9 @@
 //! Where segments are decoded: in this process or on a server.
 
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 
 use crate::api::{Config, Segment, SegmentResult};
+use crate::cli::parallel::lock;
 use crate::cli::remote::Client;
 use crate::formats::Implied;
 use crate::{Decoder, Engine, Error, ErrorKind, Result};
@@ -46,7 +47,7 @@ impl Backend {
     fn open(&self, given: &Config, implied: &Implied) -> Result<Channel> {
         match self {
             Self::Local(engine, decoders) => {
-                let mut decoders = decoders.lock().unwrap_or_else(PoisonError::into_inner);
+                let mut decoders = lock(decoders);
                 let at =
                     find_or_add(&mut decoders, implied, || engine.decoder(&implied.config(given)))?;
                 Ok(Channel::Local(decoders[at].1.clone()))

@@ -1,6 +1,6 @@
 //! Turns a batch of entries into output and messages.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::backend::Session;
 use super::output::Output;
@@ -8,7 +8,7 @@ use super::report::Message;
 use crate::api::SegmentResult;
 use crate::bunsetsu::Morpheme;
 use crate::cli::input::Item;
-use crate::cli::parallel::Batch;
+use crate::cli::parallel::{Batch, lock};
 use crate::formats::{Entry, Record, layout};
 use crate::{Error, Result, engine};
 
@@ -31,13 +31,13 @@ impl Buffers {
     const LARGEST: usize = 4 << 20;
 
     fn take(&self) -> Vec<u8> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop().unwrap_or_default()
+        lock(&self.0).pop().unwrap_or_default()
     }
 
     pub(super) fn give_back(&self, mut buffer: Vec<u8>) {
         buffer.clear();
         buffer.shrink_to(Self::LARGEST);
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).push(buffer);
+        lock(&self.0).push(buffer);
     }
 }
 

@@ -123,7 +123,7 @@ impl Expansion {
 }
 
 pub(super) fn too_deep(file: Cursor, at: usize, limits: &Limits) -> Error {
-    file.locate(at, nesting::too_deep("the nesting", limits.max_nesting, limits.max_nesting))
+    file.locate(at, nesting::exceeded(limits.max_nesting))
 }
 
 /// Reads JSGF or ABNF.
